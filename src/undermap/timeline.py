@@ -1,10 +1,13 @@
 """Telling a late or repeated message from a clock that has jumped."""
 
 import math
+from dataclasses import dataclass
 from enum import Enum
 
 JUMP_S = 2.0  # after a smaller step back, the stamps soon catch up
 _WITNESSES = 3  # stamps in a row that must agree on the new time
+_WILD_S = 10.0
+_UNSEEN_S = 0.1  # about what passes while the witnesses come
 
 
 class Arrival(Enum):
@@ -32,3 +35,66 @@ class Timeline:
         self.newest_s, self._witnesses_s = time_s, []
         self.jumps += 1
         return Arrival.AFTER_JUMP
+
+
+@dataclass
+class _Stream:
+    lead_s: float  # over the others, if it has a clock of its own
+    newest_s: float
+    offset_s: float
+    witnesses: int = 0
+    doubted_s: float = math.nan  # a stamp far ahead, which the next must bear out
+
+
+class SteadyClock:
+    """Carries several streams on across a clock that is set back, and keeps them in step.
+
+    It takes their stamps in the order of arrival. A stream that was silent over the step cannot
+    see it, so each takes whichever offset brings it nearest to the others.
+    """
+
+    def __init__(self) -> None:
+        self.offsets_s = [0.0]  # what to add to a stamp, from each setting of the clock on
+        self._now_s = math.nan
+        self._streams: dict[str, _Stream] = {}
+
+    def read(self, name: str, stamp_s: float, leads: bool = True) -> float:
+        """A stamp on the steady clock, or NaN for a wild one. Only a stream that leads moves it."""
+        if not math.isfinite(stamp_s) or (math.isnan(self._now_s) and not leads):
+            return stamp_s
+        self._now_s = stamp_s if math.isnan(self._now_s) else self._now_s
+        own = self._streams.get(name) or self._streams.setdefault(name, self._first(stamp_s))
+        if abs(stamp_s + own.offset_s - own.newest_s) > JUMP_S:
+            own.offset_s = self._nearest_offset_s(stamp_s - own.lead_s)
+        time_s = stamp_s + own.offset_s
+        ahead_s = time_s - own.lead_s - self._now_s
+        is_wild = min(time_s - own.newest_s, ahead_s) > _WILD_S
+        if is_wild and not 0 < time_s - own.doubted_s < _WILD_S:
+            own.doubted_s = time_s
+            return math.nan
+        is_behind = max(time_s - own.newest_s, ahead_s) < -JUMP_S
+        own.witnesses = own.witnesses + 1 if leads and is_behind else 0
+        if own.witnesses == _WITNESSES:
+            step_s = _UNSEEN_S - ahead_s
+            own.offset_s, own.witnesses = own.offset_s + step_s, 0
+            self.offsets_s.append(own.offset_s)
+            time_s += step_s
+        own.newest_s, own.doubted_s = max(own.newest_s, time_s), math.nan
+        self._now_s = max(self._now_s, time_s - own.lead_s) if leads else self._now_s
+        return time_s
+
+    def recalled(self, stamp_s: float) -> float:
+        """The same for a stamp that is told some time after it was made."""
+        times_s = (stamp_s + offset_s for offset_s in self.offsets_s)
+        return max((t for t in times_s if t < self._now_s + JUMP_S), default=stamp_s)
+
+    def offset_s(self, name: str) -> float:
+        return self._streams[name].offset_s if name in self._streams else 0.0
+
+    def _first(self, stamp_s: float) -> _Stream:
+        offset_s = self._nearest_offset_s(stamp_s)
+        lead_s = stamp_s + offset_s - self._now_s
+        return _Stream(lead_s * (abs(lead_s) > _WILD_S), stamp_s + offset_s, offset_s)
+
+    def _nearest_offset_s(self, stamp_s: float) -> float:
+        return min(self.offsets_s, key=lambda offset_s: abs(stamp_s + offset_s - self._now_s))

@@ -18,6 +18,7 @@ from undermap.cable.settings import CableSettings
 from undermap.cable.signal import SignalFlag
 from undermap.filters.information import Information
 from undermap.geo.frames import LocalFrame
+from undermap.io.spill import Spill
 
 _JOINT_PASSES = 2
 
@@ -32,6 +33,7 @@ class CableLocaliser:
         self._legs = LegFinder()
         self._prior = common.common_prior(settings)
         self._learnt = Information.nothing(common.SIZE)
+        self._spill = Spill()  # every line is kept, to be fitted again at the end
         self.solved: dict[int, SolvedLine] = {}
         self._courses_rad: dict[int, float] = {}
         self.crossings: dict[int, Crossing] = {}
@@ -85,7 +87,8 @@ class CableLocaliser:
             crossing = no_fix(number, crossing, leg, self.frame)
             if not is_straight(leg) or self._runs_along_cable(crossing, course_rad(leg)):
                 return []
-        self.crossings[number], self._courses_rad[number] = crossing, course_rad(leg)
+        self.crossings[number] = self._spill.kept(crossing)
+        self._courses_rad[number] = course_rad(leg)
         return [self._by_method(crossing)]
 
     def _solve(self, number: int, leg: Samples) -> Crossing | Status:
@@ -103,7 +106,7 @@ class CableLocaliser:
         line = solve_line(region, self._prior + self._learnt, self._settings, rng)
         if line is None:
             return Status.BAD_FIT
-        self.solved[number] = line
+        self.solved[number] = self._spill.kept(line)
         self._learnt += line.common_evidence
         return crossing_of(number, line, self.frame, self._settings)
 
@@ -123,8 +126,9 @@ class CableLocaliser:
             station = _nearest(route.east_north_m, place_m)
             line = solve_on_route(self.solved[number], route, station, known, self._settings)
             line = line or replace(self.solved[number], status=Status.BAD_FIT)
-            self.solved[number] = line
-            self.crossings[number] = crossing_of(number, line, self.frame, self._settings)
+            self.solved[number] = self._spill.kept(line)
+            crossing = crossing_of(number, line, self.frame, self._settings)
+            self.crossings[number] = self._spill.kept(crossing)
 
     def _by_method(self, crossing: Crossing) -> Crossing:
         """The default fit always runs, as it gives the status. Another method replaces its fix."""

@@ -22,6 +22,7 @@ from undermap.records import Level
 
 _CAMERA_WAIT_S = 2.0  # for tracking to start, or a late frame to come, before the wheel takes over
 _STEP_S = 0.1
+_MEMORY_S = 300.0
 _SCALE_STEPS = 61
 _SCALE_M, _SCALE_WAIT_S = 1.0, 1.5  # a first scale needs some travel: setting off distorts it
 _SEEN_M_PER_ROOT_M, _SEEN_RAD_PER_ROOT_M = 0.015, 0.002
@@ -53,6 +54,7 @@ class CartLocaliser:
         self._segment = self._fixes = 0
         self._clock_checks = deque(_CLOCK_KEYFRAMES)
         self._by_camera = False
+        self._forgot_s = -math.inf
 
     @property
     def is_placed(self) -> bool:
@@ -63,6 +65,8 @@ class CartLocaliser:
 
     def add(self, reading: Reading) -> list[CartPose]:
         recording = self.recording
+        if reading.time_s > self._forgot_s + _MEMORY_S / 10:
+            self._forget(reading.time_s)
         motions = recording.add(reading)
         if len(recording.wheel) < 2:
             return []
@@ -101,6 +105,17 @@ class CartLocaliser:
         rolled_m, seen = np.sum(list(self._moves)[-_SLIP_STEPS:], axis=0)
         slips = abs(rolled_m / seen / self._scale() - 1) > _SLIP_SHARE
         return (Level.WARN, "the wheel slips") if slips else (Level.OK, "tracking")
+
+    def _forget(self, now_s: float) -> None:
+        """The path is refined from the bag, so only the last minutes are needed here."""
+        recording, self._forgot_s = self.recording, now_s
+        for series in (recording.wheel, recording.wheel_yaw, recording.compass):
+            series.forget(_MEMORY_S)
+        old = sum(fix.time_s < recording.fixes[-1].time_s - _MEMORY_S for fix in recording.fixes)
+        del recording.fixes[:old]
+        self._fixes = max(self._fixes - old, 0)
+        if recording.tracker:
+            recording.tracker.forget()
 
     def _measure(self, motion: Motion) -> None:
         """Compare one move's length with the wheel's."""

@@ -1,6 +1,7 @@
 """All that the cart's sensors have given: the images as tracks, and the rest as series."""
 
 import math
+from array import array
 from bisect import bisect_left
 from collections import Counter
 from typing import TypeAlias
@@ -25,9 +26,7 @@ class Series:
     """Values at times that increase, and straight lines between them."""
 
     def __init__(self) -> None:
-        self.times_s: list[float] = []
-        self.values: list[float] = []
-        self._table = np.zeros((2, 0))
+        self.times_s, self.values = array("d"), array("d")
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -49,9 +48,11 @@ class Series:
         """Beyond either end, that end's value unless another is given."""
         if not self:
             return np.full(np.shape(times_s), math.nan)
-        if self._table.shape[1] != len(self):
-            self._table = np.array([self.times_s, self.values])
-        return np.asarray(np.interp(times_s, self._table[0], self._table[1], beyond, beyond))
+        return np.asarray(np.interp(times_s, self.times_s, self.values, beyond, beyond))
+
+    def forget(self, but_last_s: float) -> None:
+        old = slice(max(bisect_left(self.times_s, self.end_s - but_last_s) - 2, 0))
+        del self.times_s[old], self.values[old]
 
     def change(self, start_s: float, end_s: float) -> float:
         """Between two times, at a cost that does not grow with the series."""

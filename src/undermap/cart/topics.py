@@ -178,5 +178,7 @@ WHEELS = Topic(WHEEL.name, WHEEL.type_name, _encode_wheels, _decode_wheels)
 POSES = Topic("cart/odometry", WHEEL.type_name, _encode_pose, _decode_pose)
 
 CAMERA_TOPICS: dict[type, Topic[Any]] = {Frame: FRAMES, Intrinsics: INTRINSICS, Mounting: MOUNTING}
+# Small messages, at least one of which comes steadily on any cart that knows its path.
+TIMEKEEPERS: list[Topic[Any]] = [WHEELS, INTRINSICS, ATTITUDE, FIX]
 # What the localiser hears.
 READINGS: list[Topic[Any]] = [*CAMERA_TOPICS.values(), COMPRESSED_FRAMES, WHEELS, ATTITUDE, FIX]

@@ -36,6 +36,12 @@ class Topic(Generic[R]):
 Published: TypeAlias = tuple[Topic[Any], Any]  # a record, and the topic that it is on
 
 
+def queued(topic: Topic[R]) -> Topic[R]:
+    """As a recorder hears it: even a command that a newer one has overtaken is wanted."""
+    is_latest = topic.delivery is Delivery.LATEST
+    return dataclasses.replace(topic, delivery=Delivery.STREAM) if is_latest else topic
+
+
 def stamp(time_s: float) -> Fields:
     seconds = math.floor(time_s)
     return {"sec": seconds, "nanosec": min(round((time_s - seconds) * 1e9), 999_999_999)}

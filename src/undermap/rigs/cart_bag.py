@@ -15,8 +15,9 @@ from undermap.cart.localiser import new_recording
 from undermap.cart.recording import Recording
 from undermap.cart.records import CartSurvey, Frame
 from undermap.cart.settings import CartLocaliserSettings
-from undermap.cart.topics import COMPRESSED_FRAMES, FRAMES, READINGS
+from undermap.cart.topics import COMPRESSED_FRAMES, FRAMES, READINGS, TIMEKEEPERS
 from undermap.io.bags import Bag
+from undermap.io.bags.steady import SteadyBag
 from undermap.io.gis import Feature
 from undermap.metal import recorded as metal
 from undermap.metal.records import Station
@@ -38,7 +39,8 @@ from undermap.utilities.live.topics import SCANS
 _IMAGES = FRAMES, COMPRESSED_FRAMES
 
 
-def results(bag: Bag, plan: Plan, anew: bool) -> list[Findings]:
+def results(recorded: Bag, plan: Plan, anew: bool) -> list[Findings]:
+    bag = SteadyBag(recorded, TIMEKEEPERS)
     settings = plan.of("cart_localiser", CartLocaliserSettings)
     recording, lines, scans = _read(bag, settings)
     echoes_s = [
@@ -51,12 +53,18 @@ def results(bag: Bag, plan: Plan, anew: bool) -> list[Findings]:
         found, buried = _on_the_path(bag, plan, cart, lines, scans)
     else:
         # A simulation without ROS records only what the drivers give.
-        found, buried = _alone(bag, plan, anew or plan.source == "sim"), []
+        found, buried = _alone(recorded, plan, anew or plan.source == "sim"), []
     # A radar's own wheel alone adds nothing to its line.
     if cart.frames or cart.knows_turns or (len(cart.path.poses) and not found):
-        cart = replace(cart, notes=[*cart.notes, *bag.notes])
+        cart = replace(cart, notes=[*cart.notes, *bag.notes, *_clock_notes(bag.steps_s)])
         found.insert(0, cart_findings(cart, recording, lambda: _frames(bag), buried, settings))
     return found
+
+
+def _clock_notes(steps_s: list[float]) -> list[str]:
+    if not steps_s:
+        return []
+    return [f"The clock was set back by {steps_s[-1]:.0f} s. Later times are by the old clock."]
 
 
 def _frames(bag: Bag) -> Iterator[Frame]:

@@ -1,16 +1,19 @@
 """What `cart_localiser` does: the cart's pose, and what the other jobs need to be told of it."""
 
+import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from undermap.cart.localiser import CartLocaliser
 from undermap.cart.recording import Reading
-from undermap.cart.records import CartPose
+from undermap.cart.records import CartPose, Frame, Mounting, WheelPose
 from undermap.cart.settings import CartLocaliserSettings
 from undermap.cart.topics import POSES
 from undermap.io.topics import Published
 from undermap.metal.topics import STATIONS
 from undermap.radar.records import Pick
 from undermap.rigs.cart_scans import LiveScans, station_of
+from undermap.timeline import SteadyClock
 from undermap.utilities.live.topics import SCANS
 
 
@@ -18,10 +21,19 @@ class LiveCart:
     def __init__(self, settings: CartLocaliserSettings) -> None:
         self.localiser = CartLocaliser(settings)
         self._scans, self._coil_m = LiveScans(), settings.coil_m
+        self._clock = SteadyClock()
 
     def add(self, record: Reading | Pick) -> list[Published]:
         if isinstance(record, Pick):
-            return [(SCANS, scan) for scan in self._scans.add_pick(record)]
+            pick = replace(record, time_s=self._clock.recalled(record.time_s))
+            return [(SCANS, scan) for scan in self._scans.add_pick(pick)]
+        if not isinstance(record, Mounting):
+            time_s = self._clock.read(
+                type(record).__name__, record.time_s, not isinstance(record, Frame)
+            )
+            if math.isnan(time_s):
+                return []
+            record = replace(record, time_s=time_s)
         return list(self._told(self.localiser.add(record)))
 
     def finish(self) -> list[Published]:
@@ -30,10 +42,12 @@ class LiveCart:
 
     def _told(self, poses: Iterable[CartPose]) -> Iterator[Published]:
         for pose in poses:
-            yield POSES, pose
+            # Stamps go out by the clock as it is now set, which is the coils' too.
+            stamp_s = pose.time_s - self._clock.offset_s(WheelPose.__name__)
+            yield POSES, replace(pose, time_s=stamp_s)
             if self.localiser.is_placed:
                 yield (
                     STATIONS,
-                    station_of(pose.time_s, pose.x_m, pose.y_m, pose.yaw_rad, self._coil_m),
+                    station_of(stamp_s, pose.x_m, pose.y_m, pose.yaw_rad, self._coil_m),
                 )
                 yield from ((SCANS, scan) for scan in self._scans.add_pose(pose))

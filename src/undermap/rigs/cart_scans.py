@@ -77,7 +77,8 @@ class LiveScans:
         return [self._scan(len(self._lines) - 1) for _ in lines]
 
     def _scan(self, number: int) -> Scan:
-        picks = list(self._picks.values())
+        line = self._lines[number]
+        picks = [p for p in self._picks.values() if line.start_s <= p.time_s <= line.end_s]
         x_m, y_m = (
             axis.at(np.array([p.time_s for p in picks])).tolist() for axis in (self._x, self._y)
         )
@@ -85,4 +86,4 @@ class LiveScans:
             PlacedPick(pick, pick.time_s, x, y, math.hypot(pick.sigma_distance_m, _LIVE_SIGMA_M))
             for pick, x, y in zip(picks, x_m, y_m, strict=True)
         ]
-        return scan_of(self._lines[number], placed, self._lines[0])
+        return scan_of(line, placed, self._lines[0])

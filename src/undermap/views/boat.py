@@ -22,6 +22,7 @@ from undermap.views.markers import FAILED, FOUND, PLANNED, Kind, Shape, doubt, d
 from undermap.views.view import MOST_SHOWN, View
 
 _STALE_S = 2.0
+_NO_READINGS: dict[str, Any] = dict.fromkeys(("across_m", "measured_v", "fitted_v"), np.zeros(0))
 
 
 def _frame_of(origin: Any) -> Any:
@@ -66,7 +67,7 @@ class BoatView(View):
         elif isinstance(record, Waypoints):
             self._plan_m = record.east_north_m
         elif isinstance(record, Crossing):
-            self._crossings[record.number] = record
+            self._crossings[record.number] = replace(record, **_NO_READINGS)
         elif isinstance(record, LocalFrame):
             if not self._map or self._map.origin_deg != record.origin_deg:
                 self.forget_track()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from undermap.errors import UndermapError
 from undermap.io.bags.writer import BagWriter, RecorderSettings
+from undermap.io.topics import queued
 from undermap.records import Level
 from undermap.rigs.rig import load_rig
 from undermap_ros.node import SurveyNode
@@ -28,7 +29,7 @@ class Recorder(SurveyNode[RecorderSettings]):
         self._waiting: deque[tuple[str, str, bytes]] = deque()
         for topic in (*rig.inputs_named(self.settings.inputs), *rig.outputs):
             keep = partial(self._keep, self.resolve_topic_name(topic.name), topic.type_name)
-            self.listen(topic, keep, raw=True)
+            self.listen(queued(topic), keep, raw=True)
         self.every(_FLUSH_S, self._flush)
 
     def work(self) -> None:

@@ -65,6 +65,23 @@ class Segment:
             self._points[name][numbers] = values
         return numbers
 
+    def shorten(self, keyframes: int) -> int:
+        """Keep only the latest keyframes. Gives how much every point's number has fallen."""
+        first = max(len(self.keyframes) - keyframes, 0)
+        gone = int(np.searchsorted(self.points["anchor"], first))
+        self._points, self._count = self._points[gone:].copy(), self._count - gone
+        self.points["anchor"] -= first
+        self.keyframes = self.keyframes[first:]
+        self.frames = [
+            replace(frame, keyframe=frame.keyframe - first)
+            for frame in self.frames
+            if frame.keyframe >= first
+        ]
+        for key in filter(None, (*self.keyframes, self.tail)):
+            kept = key.numbers >= gone
+            key.numbers, key.seen = key.numbers[kept] - gone, key.seen[kept]
+        return gone
+
     def landmarks(self, numbers: Ints) -> Landmarks:
         points = self.points[numbers]
         first = int(points["anchor"].min())

@@ -27,6 +27,7 @@ _KEY_BASELINE, _CREEPING = 0.15, 0.005  # of the usual depth
 # Of the last keyframe's features. Images alone need close keyframes to keep their scale.
 _KEY_SHARE, _KEY_SHARE_WITH_WHEEL = 0.75, 0.6
 _WINDOW, _OLDEST = 5, 20  # in keyframes: those that move, and the life of a feature
+_REMEMBERED = 400  # keyframes: more than a feature lives, or than the clocks are compared on
 _WORST_SIGMA = 0.01  # of a keyframe's position, as a part of the usual depth
 
 
@@ -52,7 +53,7 @@ class Tracker:
         self._waiting: list[tuple[float, Ints, Floats]] = []  # frames before the first motion
         self._pose = self._step = self._features_pose = Poses.identity()
         self._time_s = -math.inf
-        self._spoilt = self._key_count = 0
+        self._spoilt = self._key_count = self._started = 0
 
     def add(self, time_s: float, image: Ints) -> list[Motion]:
         """The motion since the last tracked frame. When tracking starts, all that led up to it."""
@@ -69,6 +70,13 @@ class Tracker:
         if self._spoilt > (_PATIENCE if self.tracking or len(found) < _FEWEST else 0):
             return self._begin(time_s, image, picture)
         return motions or []
+
+    def forget(self) -> None:
+        """Drop what no later frame needs. Tracking goes on the same, but cannot be refined."""
+        del self.segments[:-1], self._segment.frames[:-_MOST_WAITING]
+        if self._features is not None:
+            gone = self._segment.shorten(_REMEMBERED)
+            self._features = replace(self._features, numbers=self._features.numbers - gone)
 
     def _begin(self, time_s: float, image: Ints, picture: Picture) -> list[Motion]:
         self._segment, self.tracking = Segment(self._segment.sigma), False
@@ -105,10 +113,8 @@ class Tracker:
         )
         self._replenish(image, found)
         self.segments.append(segment)
-        self.tracking, self._waiting = True, []
-        return [
-            replace(m, segment=len(self.segments)) for m in (*motions, self._pass(time_s, pose))
-        ]
+        self.tracking, self._waiting, self._started = True, [], self._started + 1
+        return [replace(m, segment=self._started) for m in (*motions, self._pass(time_s, pose))]
 
     def _spread(self) -> list[tuple[float, Ints, Floats]]:
         """A few of the waiting frames, evenly spaced in motion, since the cart may have stood."""
@@ -203,7 +209,7 @@ class Tracker:
         offset = keyframes[-1].pose.inverse @ pose
         self._segment.frames.append(Passing(time_s, len(keyframes) - 1, offset))
         step = self._pose.inverse @ pose
-        motion = Motion(self._time_s, time_s, step, len(self.segments))
+        motion = Motion(self._time_s, time_s, step, self._started)
         self._step = self._step if self._spoilt else step
         self._pose, self._time_s = pose, time_s
         return motion
