@@ -7,7 +7,8 @@ from support.cable import rms, saved
 from undermap.cable.planning.planner import PathPlanner
 from undermap.cable.planning.settings import PlannerSettings
 from undermap.cable.records import Crossing, Progress, SurveyState
-from undermap.cable.route import Knot, in_route_order, smooth_route
+from undermap.cable.route import in_route_order, smooth_route
+from undermap.cable.route_model import Knot
 from undermap.cable.survey import CableSurvey
 from undermap.geo.frames import LocalFrame
 from undermap.geo.polygon import clearance

@@ -8,7 +8,8 @@ import numpy as np
 
 from undermap.arrays import Floats
 from undermap.cable.records import Crossing
-from undermap.cable.route import Knot, Route, in_route_order, smooth_route
+from undermap.cable.route import Route, in_route_order, smooth_route
+from undermap.cable.route_model import Knot
 from undermap.errors import InputError
 from undermap.geo import polyline
 from undermap.geo.angles import direction

@@ -10,8 +10,9 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.cable.changes import Change, EarlierSurvey, read_earlier
 from undermap.cable.records import Crossing
-from undermap.cable.route import Knot, Route, in_route_order, smooth_route
+from undermap.cable.route import Route, in_route_order, smooth_route
 from undermap.cable.route_list import RouteList, read_positions
+from undermap.cable.route_model import Knot
 from undermap.cable.settings import CableSettings
 from undermap.errors import InputError
 from undermap.geo.frames import Grid, LocalFrame

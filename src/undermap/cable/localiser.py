@@ -12,11 +12,13 @@ from undermap.cable.lines import LegFinder, course_rad, is_straight, region_of_i
 from undermap.cable.model import TAILS_M
 from undermap.cable.records import Crossing, Signal, Status
 from undermap.cable.reporting import crossing_of, no_fix, unusable
-from undermap.cable.route import Knot, in_route_order, smooth_route
+from undermap.cable.route import in_route_order, smoothest_route
+from undermap.cable.route_model import Knot
 from undermap.cable.samples import Reading, Sample, Samples, Synchroniser
 from undermap.cable.settings import CableSettings
 from undermap.cable.signal import SignalFlag
 from undermap.filters.information import Information
+from undermap.geo.angles import unit
 from undermap.geo.frames import LocalFrame
 from undermap.io.spill import Spill
 
@@ -73,6 +75,7 @@ class CableLocaliser:
         self._end_leg(self._legs.finish())
         for _ in range(_JOINT_PASSES):
             self._solve_together()
+        self._draw_onto_route()
         for number, crossing in self.crossings.items():
             if not crossing.ok and self._runs_along_cable(crossing, self._courses_rad[number]):
                 self.crossings[number] = replace(crossing, status=Status.NOT_A_LINE)
@@ -112,12 +115,9 @@ class CableLocaliser:
 
     def _solve_together(self) -> None:
         """Fit each line again, with the route and the common unknowns that the others give."""
-        fixes = [crossing for crossing in self.crossings.values() if crossing.ok]
-        if len(fixes) < 2:
+        if len(knots := self._knots()) < 2:
             return
-        knots = [Knot.of(fix, self.frame) for fix in fixes]
-        order = in_route_order(np.array([knot.east_north_m for knot in knots]))
-        route = smooth_route([knots[index] for index in order], TAILS_M[-1])
+        route = smoothest_route(list(knots.values()), TAILS_M[-1])
         lines = list(self.solved.values())
         places_m = np.array([line.model.crossing_m(line.fit.unknowns.mean) for line in lines])
         evidence = [line.common_evidence for line in lines]
@@ -129,6 +129,29 @@ class CableLocaliser:
             self.solved[number] = self._spill.kept(line)
             crossing = crossing_of(number, line, self.frame, self._settings)
             self.crossings[number] = self._spill.kept(crossing)
+
+    def _draw_onto_route(self) -> None:
+        """Move each fix sideways to where it and its neighbours together put the cable.
+
+        It keeps its own sigma, since the cable may have a wiggle that the route does not.
+        """
+        if len(knots := self._knots()) < 2:
+            return
+        route = smoothest_route(list(knots.values()))
+        for (number, knot), station in zip(knots.items(), route.knots, strict=True):
+            left = unit(knot.yaw_rad + math.pi / 2)
+            shift_m = (route.east_north_m[station] - knot.east_north_m) @ left
+            place_m = knot.east_north_m + shift_m * left
+            latitude, longitude = self.frame.latitude_longitude(place_m).tolist()
+            self.crossings[number] = replace(
+                self.crossings[number], latitude_deg=latitude, longitude_deg=longitude
+            )
+
+    def _knots(self) -> dict[int, Knot]:
+        """The fixes by their numbers, in their order along the cable."""
+        knots = [(n, Knot.of(fix, self.frame)) for n, fix in self.crossings.items() if fix.ok]
+        order = in_route_order(np.array([knot.east_north_m for _, knot in knots]))
+        return dict(knots[index] for index in order)
 
     def _by_method(self, crossing: Crossing) -> Crossing:
         """The default fit always runs, as it gives the status. Another method replaces its fix."""

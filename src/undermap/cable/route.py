@@ -10,46 +10,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from undermap.arrays import Floats
-from undermap.cable.records import Crossing
+from undermap.cable.route_model import Knot, measured, motion, vague_state
 from undermap.filters import kalman
-from undermap.geo.angles import unit, yaw_from_heading
-from undermap.geo.frames import LocalFrame
+from undermap.geo.angles import unit
 
 _STEP_M = 5.0
-_CURVATURE_SIGMA = 1 / 150  # per metre: laid cables bend gently
-_CURVATURE_LENGTH_M = 150.0  # how far a bend tends to last
-_SLOPE_VARIANCE_PER_M = 0.02**2 / 30
-_ALONG_SIGMA_M = 0.3  # chords stand in for arcs
-_COMPASS_SIGMA_RAD = math.radians(0.5)  # what a fit leaves of the heading's error
-
-
-@dataclass(frozen=True)
-class Knot:
-    """A place where the cable is known to be, in the map frame."""
-
-    east_north_m: Floats
-    sigma_across_m: float
-    yaw_rad: float  # either way along the cable
-    sigma_yaw_rad: float
-    depth_m: float = 0.0
-    sigma_depth_m: float = 100.0
-    water_depth_m: float = math.nan
-
-    @staticmethod
-    def of(crossing: Crossing, frame: LocalFrame) -> "Knot":
-        at = crossing.latitude_deg, crossing.longitude_deg
-        return Knot(
-            frame.east_north(*at),
-            crossing.sigma_across_m,
-            yaw_from_heading(crossing.bearing_deg) + frame.convergence_rad(*at),
-            math.hypot(math.radians(crossing.sigma_bearing_deg), _COMPASS_SIGMA_RAD),
-            crossing.depth_m,
-            crossing.sigma_depth_m,
-            crossing.water_depth_m,
-        )
+_EASES_M = 2.0, 25.0, 120.0  # over which the curvature may change
+_MOST_DOUBT = 9.0  # twice the log likelihood by which a stretch may speak against easing
 
 
 @dataclass(frozen=True)
@@ -86,25 +55,66 @@ def smooth_route(knots: Sequence[Knot], beyond_m: float = 0.0) -> Route:
 
     A lone knot's yaw gives the direction of travel.
     """
-    chords = np.diff([knot.east_north_m for knot in knots], axis=0)
-    knots_m = np.concatenate([[0.0], np.cumsum(np.linalg.norm(chords, axis=1))])
-    along_m, at_knots = _stations(knots_m, beyond_m)
-    onward = _onward_yaws(knots)
-    knot_at = {station: number for number, station in enumerate(at_knots)}
+    return _Pass.along(knots, beyond_m, _EASES_M[0]).route(knots)
 
-    state = _vague_state(knots[0], onward[0], along_m[0])
-    filtered, predicted, transitions = [], [], []
-    for station in range(len(along_m)):
-        if station:
-            transition, noise = _motion(along_m[station] - along_m[station - 1])
-            state = kalman.predict(state, transition, noise)
-            predicted.append(state)
-            transitions.append(transition)
-        if station in knot_at:
-            state = _measured(state, knots[knot_at[station]], onward[knot_at[station]])
-        filtered.append(state)
-    water_m = np.interp(along_m, knots_m, [knot.water_depth_m for knot in knots])
-    return _route(along_m, kalman.smooth(filtered, predicted, transitions), water_m, at_knots)
+
+def smoothest_route(knots: Sequence[Knot], beyond_m: float = 0.0) -> Route:
+    """The same, with bends that ease in as gently as the knots bear out.
+
+    A wiggle as short as the water is deep hardly shows in the field at the surface. Left free, it
+    soaks up the noise, and the fixes zigzag.
+    """
+    abrupt, *eased = (_Pass.along(knots, beyond_m, ease_m) for ease_m in _EASES_M)
+    # A long, smooth survey must not outvote one sharp corner.
+    allowed = [each for each in eased if _worst_run(each.costs - abrupt.costs) < _MOST_DOUBT]
+    return min([abrupt, *allowed], key=lambda each: each.costs.sum()).route(knots)
+
+
+def _worst_run(costs: Floats) -> float:
+    """The greatest sum of neighbours."""
+    totals = np.cumsum(np.r_[0, costs])
+    return float(np.max(totals - np.minimum.accumulate(totals)))
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """The forward filter."""
+
+    along_m: Floats
+    at_knots: list[int]
+    filtered: list[kalman.Gaussian]
+    predicted: list[kalman.Gaussian]
+    transitions: list[Floats]
+    costs: Floats  # of each knot: twice its negative log likelihood, given those before it
+
+    @staticmethod
+    def along(knots: Sequence[Knot], beyond_m: float, ease_m: float) -> "_Pass":
+        chords = np.diff([knot.east_north_m for knot in knots], axis=0)
+        knots_m = np.concatenate([[0.0], np.cumsum(np.linalg.norm(chords, axis=1))])
+        along_m, at_knots = _stations(knots_m, beyond_m)
+        onward = _onward_yaws(knots)
+        knot_at = {station: number for number, station in enumerate(at_knots)}
+
+        state = vague_state(knots[0], onward[0], along_m[0])
+        filtered, predicted, transitions, costs = [], [], [], []
+        for station in range(len(along_m)):
+            if station:
+                step_m = round(along_m[station] - along_m[station - 1], 9)
+                transition, noise = motion(step_m, ease_m)
+                state = kalman.predict(state, transition, noise)
+                predicted.append(state)
+                transitions.append(transition)
+            if station in knot_at:
+                state, cost = measured(state, knots[knot_at[station]], onward[knot_at[station]])
+                costs.append(cost)
+            filtered.append(state)
+        return _Pass(along_m, at_knots, filtered, predicted, transitions, np.array(costs))
+
+    def route(self, knots: Sequence[Knot]) -> Route:
+        depths_m = [knot.water_depth_m for knot in knots]
+        water_m = np.interp(self.along_m, self.along_m[self.at_knots], depths_m)
+        states = kalman.smooth(self.filtered, self.predicted, self.transitions)
+        return _route(self.along_m, states, water_m, self.at_knots)
 
 
 def _stations(knots_m: Floats, beyond_m: float) -> tuple[Floats, list[int]]:
@@ -128,38 +138,6 @@ def _onward_yaws(knots: Sequence[Knot]) -> list[float]:
     return [yaw + math.pi * bool(progress < 0) for yaw in yaws]
 
 
-def _vague_state(knot: Knot, yaw_rad: float, along_m: float) -> kalman.Gaussian:
-    """Position, tangent and curvature, each east and north; then depth and slope."""
-    start_m = knot.east_north_m + along_m * unit(yaw_rad)
-    sigma = np.array([300, 300, 1, 1, _CURVATURE_SIGMA, _CURVATURE_SIGMA, 100, 0.05])
-    return kalman.Gaussian(np.r_[start_m, unit(yaw_rad), 0, 0, knot.depth_m, 0], np.diag(sigma**2))
-
-
-def _motion(step_m: float) -> tuple[Floats, Floats]:
-    """Singer's model, for a step much shorter than a bend: curvature wanders about zero."""
-    s = step_m
-    plan = np.array([[1, s, s**2 / 2], [0, 1, s], [0, 0, math.exp(-s / _CURVATURE_LENGTH_M)]])
-    jerk = np.array(
-        [[s**5 / 20, s**4 / 8, s**3 / 6], [s**4 / 8, s**3 / 3, s**2 / 2], [s**3 / 6, s**2 / 2, s]]
-    )
-    plan_noise = np.kron(jerk, np.eye(2)) * 2 * _CURVATURE_SIGMA**2 / _CURVATURE_LENGTH_M
-    return (
-        block_diag(np.kron(plan, np.eye(2)), [[1, s], [0, 1]]),
-        block_diag(plan_noise, jerk[1:, 1:] * _SLOPE_VARIANCE_PER_M),
-    )
-
-
-def _measured(state: kalman.Gaussian, knot: Knot, yaw_rad: float) -> kalman.Gaussian:
-    axes = np.array([unit(yaw_rad), unit(yaw_rad + math.pi / 2)])  # along, across
-    jacobian = block_diag(axes, axes, [[0, 0, 1, 0]])
-    measured = np.r_[axes @ knot.east_north_m, 1, 0, knot.depth_m]
-    speed_sigma = 0.02 + knot.sigma_yaw_rad**2
-    sigma = np.array(
-        [_ALONG_SIGMA_M, knot.sigma_across_m, speed_sigma, knot.sigma_yaw_rad, knot.sigma_depth_m]
-    )
-    return kalman.update(state, measured - jacobian @ state.mean, jacobian, np.diag(sigma**2))
-
-
 def _route(
     along_m: Floats, states: list[kalman.Gaussian], water_m: Floats, knots: list[int]
 ) -> Route:
@@ -172,5 +150,5 @@ def _route(
         block = covariances[:, at : at + 2, at : at + 2]
         return np.asarray(np.sqrt(np.abs(np.einsum("ni,nij,nj->n", across, block, across))))
 
-    sigmas = sigma_across(0), sigma_across(2), sigma_across(4), np.sqrt(covariances[:, 6, 6])
-    return Route(along_m, means[:, :2], yaw_rad, means[:, 6], means[:, 7], *sigmas, water_m, knots)
+    sigmas = sigma_across(0), sigma_across(2), sigma_across(4), np.sqrt(covariances[:, 8, 8])
+    return Route(along_m, means[:, :2], yaw_rad, means[:, 8], means[:, 9], *sigmas, water_m, knots)

@@ -37,8 +37,10 @@ class Spill:
         return value  # type: ignore[no-any-return]
 
     def _stored(self, array: np.ndarray) -> np.ndarray:
-        if not _SMALL_BYTES < array.nbytes < _BLOCK_BYTES or isinstance(array.base, mmap.mmap):
+        if array.nbytes >= _BLOCK_BYTES / 2 or isinstance(array.base, mmap.mmap):
             return array
+        if array.nbytes <= _SMALL_BYTES:
+            return array if array.base is None else array.copy()  # a view holds all of its base
         if self._held_bytes < _HELD_BYTES:
             self._held_bytes += array.nbytes
             return array

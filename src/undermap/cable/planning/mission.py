@@ -8,8 +8,9 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.cable.planning.passage import Target
 from undermap.cable.planning.settings import Goal, PlannerSettings
-from undermap.cable.route import Knot, smooth_route
+from undermap.cable.route import smoothest_route
 from undermap.cable.route_list import RouteList
+from undermap.cable.route_model import Knot
 from undermap.errors import InputError
 from undermap.geo import polyline
 from undermap.geo.angles import direction, unit, yaw_from_heading
@@ -111,7 +112,7 @@ class Mission:
         glimpsed_m = math.dist(knots[-1].east_north_m, (self._knots or knots)[-1].east_north_m)
         if self._charted_m is not None:
             knots = [*knots, self._charted(knots[-1].east_north_m, spacing_m)]
-        route = smooth_route(knots, beyond_m=spacing_m)
+        route = smoothest_route(knots, beyond_m=spacing_m)
         last_m = route.along_m[route.knots[-1 if self._charted_m is None else -2]]
         doubt_m = float(np.interp(last_m + spacing_m, route.along_m, route.sigma_across_m))
         # A slanted line meets a cable that is off to one side early or late: allow for that.
