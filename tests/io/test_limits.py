@@ -7,10 +7,12 @@ from contextlib import closing
 import pytest
 import zstandard
 from mcap.writer import Writer
+from support.cloud_files import ply
 from support.radar_files import dzt
 
 from undermap import InputError
 from undermap.io.bags import Bag, BagWriter, unpacking
+from undermap.io.clouds import open_cloud
 from undermap.io.columns import TIME
 from undermap.io.common_topics import SOUNDING
 from undermap.io.run_files import given_settings
@@ -91,3 +93,11 @@ def test_a_file_that_unpacks_to_thousands_of_times_its_size(tmp_path):
     (tmp_path / "a.mcap.zstd").write_bytes(zstandard.compress(bytes(50_000_000)))
     with pytest.raises(InputError, match="unpacks to over"):
         list(Bag(tmp_path / "a.mcap.zstd").messages())
+
+
+def test_too_long_a_line_of_points(tmp_path, little_memory):
+    with (path := tmp_path / "a.ply").open("wb") as file:
+        file.write(ply("ascii"))
+        file.truncate(3_000_000_000)
+    with pytest.raises(InputError, match="limit of 10,000 bytes"):
+        list(open_cloud(path).chunks())

@@ -101,7 +101,9 @@ def fuzz(name, duration_s, first_seed):
             read += target.tried(first_seed + count)
             if time.process_time() - start_s > _SLOW_S:
                 raise TimeoutError("slow")
-        except Exception as error:
+        except KeyboardInterrupt:
+            break
+        except BaseException as error:  # a panic in Rust is no Exception
             place = traceback.extract_tb(error.__traceback__)[-1]
             if (key := (type(error), place.filename, place.lineno)) not in faults:
                 faults.add(key)

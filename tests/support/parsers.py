@@ -6,21 +6,29 @@ file was damaged, or None to read them all.
 
 import json
 import math
+import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import astuple
 
+import cv2
 import numpy as np
 import zstandard
 from mcap.writer import CompressionType, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from support.cloud_files import FORMS
 from support.radar_files import VALUES, dzt, segy, write_bare, write_dt1
 from undermap.cable import CableLogSettings
 from undermap.cable.logs import read_log
+from undermap.cart.camera import read_camera
+from undermap.cart.feeds import JpegStream
+from undermap.cart.mount import read_mount
 from undermap.geo.frames import LocalFrame
+from undermap.io import shipped
 from undermap.io.bags import Bag, BagWriter
 from undermap.io.bags.types import serialise
+from undermap.io.clouds import open_cloud, pointcloud2
 from undermap.io.columns import LATITUDE, LONGITUDE, TIME, Column, Kind
 from undermap.io.common_topics import SOUNDING
 from undermap.io.nmea import coordinate_fields
@@ -202,7 +210,64 @@ def encoder(folder):
     return each_of(folder, read)
 
 
-PARSERS = {
-    parser.__name__: parser
-    for parser in (tables, sentences, settings, bags, gssi, paired_radars, seg_y, encoder)
-}
+def _clouds(folder, *suffixes):
+    for name, made in FORMS.items():
+        if name.endswith(suffixes):
+            (folder / name).write_bytes(made(folder / name, 300))
+
+    def read(path):
+        assert all(np.isfinite(chunk.xyz_m).all() for chunk in open_cloud(path).chunks())
+
+    return each_of(folder, read)
+
+
+def ply_and_pcd(folder):
+    return _clouds(folder, ".ply", ".pcd")
+
+
+def las(folder):
+    return _clouds(folder, ".las", ".laz")
+
+
+def cloud_messages(folder):
+    """In a bag with no checksums, so that damage gets as far as the layout of the points."""
+    topic, xyz_m = pointcloud2.cloud_topic("points"), np.arange(24.0).reshape(2, 4, 3)
+    scan = pointcloud2.scan_of(START_S, "lidar", xyz_m, t=np.arange(8, dtype="u4").reshape(2, 4))
+    (folder / "message").write_bytes(serialise(topic.type_name, topic.encode(scan)))
+    bag = folder / "bag"
+
+    def read(path):
+        shutil.rmtree(bag, ignore_errors=True)
+        with closing(BagWriter(bag, {})) as writer:
+            writer.write_raw("/points", topic.type_name, path.read_bytes(), 1)
+        for _, found in Bag(bag).records([topic]):
+            delays_s, xyz_m = found.delays_s(), found.xyz_m()
+            assert delays_s is None or np.isfinite(delays_s).sum() == len(xyz_m)
+
+    return each_of(folder, read)
+
+
+def camera_files(folder):
+    for name in ("camera.yaml", "rig.yaml"):
+        shutil.copy(shipped(f"config/sim/{name}"), folder)
+    image = np.random.default_rng(0).integers(0, 256, (16, 16, 3), np.uint8)
+    part = b"--frame\r\n\r\n" + bytes(cv2.imencode(".jpg", image)[1])
+    (folder / "stream").write_bytes(part * 3)
+
+    def read(path):
+        if path.name == "camera.yaml":
+            assert np.isfinite(read_camera(path).matrix).all()
+        elif path.name == "rig.yaml":
+            assert np.isfinite(read_mount(path).covariance_at(np.ones(3))).all()
+        else:
+            stream, data = JpegStream(), path.read_bytes()
+            for start in range(0, len(data), 300):
+                for jpeg in stream.feed(data[start : start + 300]):
+                    assert jpeg.startswith(b"\xff\xd8")
+
+    return each_of(folder, read)
+
+
+_TEXTS = tables, sentences, settings, encoder, camera_files
+_BINARIES = bags, gssi, paired_radars, seg_y, ply_and_pcd, las, cloud_messages
+PARSERS = {parser.__name__: parser for parser in (*_TEXTS, *_BINARIES)}

@@ -79,7 +79,7 @@ class RecordCloud(Cloud):
         return np.frombuffer(data, self.layout, len(data) // self.layout.itemsize)
 
     def _parsed(self, file: BinaryIO, count: int) -> NDArray[Any]:
-        lines = list(itertools.islice(filter(bytes.strip, file), count))
+        lines = list(itertools.islice(filter(bytes.strip, self._lines(file)), count))
         names = self.layout.names or ()
         is_last = len(lines) < count
         if lines and not lines[-1].endswith(b"\n"):
@@ -93,11 +93,19 @@ class RecordCloud(Cloud):
         except ValueError as error:
             raise InputError(f"a point cannot be read: {error!s:.80}", self.path) from None
 
+    def _lines(self, file: BinaryIO) -> Iterator[bytes]:
+        while line := file.readline(_MAX_LINE_BYTES + 1):
+            if len(line) > _MAX_LINE_BYTES:
+                cause = f"a line is longer than the limit of {_MAX_LINE_BYTES:,} bytes"
+                raise InputError(cause, self.path)
+            yield line
+
     @property
     def _time(self) -> str | None:
         names = {name.lower().removeprefix("scalar_"): name for name in self.layout.names or ()}
         return next((names[name] for name in TIME_NAMES if name in names), None)
 
+    @np.errstate(invalid="ignore")  # a signalling NaN is as good as any other
     def _chunk(self, records: NDArray[Any]) -> Chunk:
         xyz_m = np.column_stack([records[axis] for axis in "xyz"]).astype(float)
         if not (finite := np.isfinite(xyz_m).all(axis=1)).all():

@@ -15,8 +15,10 @@ from undermap.errors import InputError
 from undermap.io.clouds.chunks import CHUNK_BYTES, CHUNK_POINTS, Chunk, Cloud
 
 _FAULTS = (laspy.LaspyException, lazrs.LazrsError, ValueError, struct.error, EOFError, OSError)
+_LARGEST = 1e12  # of a scale or an offset
 _VLR_HEADER_BYTES, _EVLR_HEADER_BYTES = 54, 60
 _SALVAGE_POINTS = 1000
+_MAX_CHUNK = 10_000_000  # points; the usual is 50,000
 
 
 class _Bounded(io.FileIO):
@@ -47,14 +49,19 @@ class _Unindexed(_Bounded):
         return 8
 
 
+def _packing(header: Any) -> Any:
+    return lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data)
+
+
 class LasCloud(Cloud):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._size = path.stat().st_size
+        self.is_whole = False  # until it has been read to its end
         try:
             with _Bounded(path) as file:
                 self.header = self._read_header(file)
-        except _FAULTS as error:
+        except (*_FAULTS, ArithmeticError, LookupError, TypeError) as error:
             raise InputError(f"not a valid LAS header: {error!s:.80}", path) from None
         try:
             self.crs = self.header.parse_crs()
@@ -65,12 +72,24 @@ class LasCloud(Cloud):
         found = 0
         for points in self._packed() if self.header.are_points_compressed else self._plain():
             found += len(points)
-            xyz_m = np.empty((len(points), 3))
-            for axis, name in enumerate("XYZ"):
-                xyz_m[:, axis] = points[name] * self.header.scales[axis] + self.header.offsets[axis]
-            is_timed = "gps_time" in points.dtype.names
-            yield Chunk(xyz_m, points["gps_time"].copy() if is_timed else None, points)
+            yield self._chunk(points)
         self.check_count(found, self.header.point_count)
+        is_indexed = not self.header.are_points_compressed or self._is_indexed()
+        self.is_whole = found == self.header.point_count and is_indexed
+
+    def span(self, start: int, end: int) -> Iterator[Chunk]:
+        """Some of the points of a file that is whole, on one core."""
+        with laspy.open(self.path, laz_backend=laspy.LazBackend.Lazrs, read_evlrs=False) as reader:
+            reader.seek(start)
+            for at in range(start, end, self._step):
+                yield self._chunk(reader.read_points(min(self._step, end - at)).array)
+
+    def _chunk(self, points: Any) -> Chunk:
+        xyz_m = np.empty((len(points), 3))
+        for axis, name in enumerate("XYZ"):
+            xyz_m[:, axis] = points[name] * self.header.scales[axis] + self.header.offsets[axis]
+        is_timed = "gps_time" in points.dtype.names
+        return Chunk(xyz_m, points["gps_time"].copy() if is_timed else None, points)
 
     def _read_header(self, file: _Bounded) -> Any:
         (records,) = struct.unpack("<I", file.read(104)[100:])
@@ -78,8 +97,15 @@ class LasCloud(Cloud):
             raise ValueError(f"it claims {records:,} variable-length records")
         file.seek(0)
         header = laspy.LasHeader.read_from(file, read_evlrs=False)
-        if not (np.isfinite([*header.scales, *header.offsets]).all() and header.scales.all()):
-            raise ValueError("its scales and offsets are not numbers")
+        if not (np.abs([*header.scales, *header.offsets]).max() < _LARGEST and header.scales.all()):
+            raise ValueError("its scales and offsets are out of range")
+        layout = header.point_format.dtype()  # which fails if an extra field has no size
+        if header.are_points_compressed:
+            # lazrs panics on these, or asks for more memory than there is.
+            packing = _packing(header)
+            is_sized = packing.uses_variable_size_chunks() or 0 < packing.chunk_size() < _MAX_CHUNK
+            if packing.item_size() != layout.itemsize or not is_sized:
+                raise ValueError("its compression does not fit its points")
         if header.start_of_first_evlr + header.number_of_evlrs * _EVLR_HEADER_BYTES <= self._size:
             header.read_evlrs(file)
         return header
@@ -95,8 +121,13 @@ class LasCloud(Cloud):
     def _packed(self) -> Iterator[Any]:
         """On every core while the file is sound, and then point by point up to the damage."""
         table, done = self._chunk_table(), 0
-        steps = [(self._step, True)] if table else []
-        for step, parallel in [*steps, (_SALVAGE_POINTS, False), (1, False)]:
+        steps = [(self._step, True)] if self._is_indexed() else []
+        # Where chunks differ in size, as in COPC, only the index shows where each ends.
+        if not _packing(self.header).uses_variable_size_chunks():
+            steps += [(_SALVAGE_POINTS, False), (1, False)]
+        elif not steps:
+            raise InputError("its index of compressed chunks is missing or corrupt", self.path)
+        for step, parallel in steps:
             try:
                 for points in self._unpacked(done, step, parallel, table):
                     done += len(points)
@@ -107,7 +138,7 @@ class LasCloud(Cloud):
 
     def _unpacked(self, start: int, step: int, parallel: bool, table: int) -> Iterator[Any]:
         layout = self.header.point_format.dtype()
-        description = self.header.vlrs.get("LasZipVlr")[0].record_data
+        description = _packing(self.header).record_data()
         with _Unindexed(self.path) as file:
             file.seek(self.header.offset_to_point_data)
             file.pointer_at = -1 if parallel else file.tell()
@@ -123,6 +154,22 @@ class LasCloud(Cloud):
                 if at >= start:
                     yield np.frombuffer(data, layout)
                 at += count
+
+    def _is_indexed(self) -> bool:
+        """Whether the index of chunks is sound enough for lazrs to allocate by it."""
+        if not self._chunk_table():
+            return False
+        packing = _packing(self.header)
+        with self.path.open("rb") as file:
+            file.seek(self.header.offset_to_point_data)
+            try:
+                chunks = lazrs.read_chunk_table(file, packing)
+            except _FAULTS:
+                return False
+        are_small = all(points < _MAX_CHUNK for points, _ in chunks)
+        holds_all = sum(points for points, _ in chunks) >= self.header.point_count
+        is_counted = holds_all or not packing.uses_variable_size_chunks()
+        return are_small and is_counted and 0 < sum(size for _, size in chunks) < self._size
 
     def _chunk_table(self) -> int:
         """Where a LAZ file's index of chunks starts, or 0 if the file ends before that."""

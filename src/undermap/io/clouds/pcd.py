@@ -12,6 +12,7 @@ from undermap.errors import InputError
 from undermap.io.clouds.chunks import CHUNK_POINTS, RecordCloud, header_lines
 
 MAX_UNPACKED_BYTES = 500_000_000
+_TYPES = "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"
 _MAX_VALUES = 1000  # of one point
 
 
@@ -69,6 +70,9 @@ def _fields(header: dict[str, list[str]]) -> list[list[tuple[str, str]]]:
     counts = [int(count) for count in header.get("COUNT") or ["1"] * len(header["FIELDS"])]
     if sum(counts) > _MAX_VALUES or min(counts) < 1:
         raise ValueError(f"a point has {sum(counts)} values")
+    for kind, size in zip(header["TYPE"], header["SIZE"], strict=True):
+        if kind.lower() + size not in _TYPES:
+            raise ValueError(f"no number is of type {kind} and size {size}")
     described = zip(header["FIELDS"], header["TYPE"], header["SIZE"], counts, strict=True)
     return [
         [

@@ -27,6 +27,7 @@ class PointScan:
     def fields(self) -> tuple[str, ...]:
         return self.points.dtype.names or ()
 
+    @np.errstate(invalid="ignore")  # a signalling NaN is as good as any other
     def xyz_m(self) -> Floats:
         """(n, 3). Where there was no return, a maker gives zeros or NaN."""
         xyz_m = np.empty((*self.points.shape, 3))
@@ -34,6 +35,7 @@ class PointScan:
             xyz_m[..., axis] = self.points[name]
         return xyz_m.reshape(-1, 3)
 
+    @np.errstate(invalid="ignore")
     def delays_s(self) -> Floats | None:
         """How long after the stamp each point was taken; None if the message does not say.
 

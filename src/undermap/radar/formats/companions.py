@@ -14,7 +14,8 @@ from undermap.io.sentences import SentenceReader
 from undermap.records import Position
 
 _COR_ROW = re.compile(
-    r"^\s*(\d+)\s+\S+\s+\S+\s+(-?\d+\.?\d*)\s+([NS])\s+(-?\d+\.?\d*)\s+([EW])[ \t]*(-?\d+\.?\d*)?",
+    r"^\s*(\d{1,9})\s+\S+\s+\S+\s+(-?\d+\.?\d*)\s+([NS])\s+(-?\d+\.?\d*)\s+([EW])"
+    r"[ \t]*(-?\d{1,9}\.?\d*)?",
     re.MULTILINE,
 )
 
@@ -74,16 +75,16 @@ def nmea_fixes(path: Path | None, marker: bytes, first: int) -> Floats:
             fix = decoder.decode(sentence, 10.0 * order)
             if isinstance(fix, Position) and fix.valid:
                 place = fix.latitude_deg, fix.longitude_deg, fix.height_m
-                rows.append((int(number) - first, *place, fix.sigma_m))
+                rows.append((float(number) - first, *place, fix.sigma_m))
                 break
-    return np.array(rows, dtype=float).reshape(-1, 5)
+    return np.array([row for row in rows if row[0] < 1e9], dtype=float).reshape(-1, 5)
 
 
 def cor_fixes(path: Path | None) -> Floats:
     """Rows of trace (from 1), date, time, latitude, N or S, longitude, E or W, and height."""
     rows = [
         (
-            int(trace) - 1,
+            float(trace) - 1,
             -abs(float(latitude)) if north == "S" else float(latitude),
             -abs(float(longitude)) if east == "W" else float(longitude),
             float(height or "nan"),

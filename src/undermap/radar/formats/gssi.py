@@ -29,7 +29,8 @@ _FIELDS = struct.Struct("<4Hh5f22xH")
 _WORDS = {8: ("u1", 128.0), 16: ("<u2", 32768.0), 32: ("<i4", 0.0)}
 _MAX_CHANNELS = 16
 _WAYPOINT = re.compile(
-    r"<scan>(\d+)</scan>\s*(?:<\w+>[^<]*</\w+>\s*)*?<localCoords>\s*(-?\d+\.?\d*),\s*(-?\d+\.?\d*)"
+    r"<scan>(\d{1,9})</scan>\s*(?:<\w+>[^<]*</\w+>\s*)*?"
+    r"<localCoords>\s*(-?\d+\.?\d*),\s*(-?\d+\.?\d*)"
 )
 
 
