@@ -9,18 +9,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 _COMPILERS: list[Callable[[], Any]] = []
 
 
-def compiled(arguments: str) -> Callable[[F], F]:
+def compiled(function: F) -> F:
+    """For any types. It may call others like it, and lets other threads run meanwhile."""
+    return cast(F, _jit()(function))
+
+
+def compiled_for(arguments: str) -> Callable[[F], F]:
     """For a function that calls no other of ours, with its argument types in Numba's notation.
 
-    Numba takes half a second to import, so that waits until a loop is needed.
+    Numba takes half a second to import, so that waits until the loop is needed.
     """
 
     def decorate(function: F) -> F:
         @cache
         def machine_code() -> Any:
-            import numba
-
-            return numba.njit(f"({arguments},)", cache=True, error_model="numpy")(function)
+            return _jit(f"({arguments},)")(function)
 
         _COMPILERS.append(machine_code)
         return cast(F, wraps(function)(lambda *values: machine_code()(*values)))
@@ -32,3 +35,9 @@ def compile_now() -> None:
     """For a node, which must not stall on its first message."""
     for machine_code in _COMPILERS:
         machine_code()
+
+
+def _jit(*signature: str) -> Any:
+    import numba
+
+    return numba.njit(*signature, cache=True, nogil=True, error_model="numpy")

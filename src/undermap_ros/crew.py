@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from undermap.errors import InputError, UndermapError
 from undermap_ros.exits import GAVE_UP, REFUSED
-from undermap_ros.roll import Roll
+from undermap_ros.roll import Roll, is_simulator
 
 Process: TypeAlias = "subprocess.Popen[bytes]"
 
@@ -26,7 +26,7 @@ class Restarts:
     def grant(self, node: str, code: int) -> bool:
         """A simulator is not, as its world would begin anew."""
         recent = [at_s for at_s in self._times_s[node] if at_s > time.monotonic() - _WITHIN_S]
-        lasting = code in (REFUSED, GAVE_UP) or node.endswith("_simulator")
+        lasting = code in (REFUSED, GAVE_UP) or is_simulator(node)
         if lasting or len(recent) >= _MAX_RESTARTS:
             return False
         print(f"[{node}] {_death(code)}; starting it again", flush=True)

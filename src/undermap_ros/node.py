@@ -25,10 +25,11 @@ from undermap.io.topics import Delivery, R, Topic
 from undermap.records import Health, Level
 from undermap.settings import S, fields, flattened, validated
 from undermap_ros.exits import GAVE_UP, REFUSED
+from undermap_ros.laps import Laps
 from undermap_ros.messages import filled, message_class, quality_of_service, undemanding
 from undermap_ros.parameters import descriptor
 from undermap_ros.recall import Past, Recalled
-from undermap_ros.roll import Roll
+from undermap_ros.roll import Roll, is_simulator
 
 _ROS_PARAMETERS = "use_sim_time", "start_type_description_service"
 _NOT_SETTINGS = (*_ROS_PARAMETERS, "peers", "runner_pid", "run_folder", "run_bag")
@@ -56,7 +57,8 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
         self._runner_pid: int | None = given.get("runner_pid")
         self._parent_pid, self._interrupted = os.getppid(), False
         self._roll = _roll_in(Path(given["run_folder"])) if "run_folder" in given else None
-        self._lap = self._roll.lap if self._roll else 0
+        self._laps = Laps(Path(given["run_folder"])) if "run_folder" in given else None
+        self._lap = self._laps.count if self._laps else 0
         self._can_loop = "bag_player" in self._peers and "recorder" not in self._peers
         self._bag_folder = Path(given["run_bag"]) if "run_bag" in given else None
         roll = self._roll
@@ -146,7 +148,7 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
         return [node for node in nodes if self._roll and self._roll.is_down(node)]
 
     def simulation_has_ended(self) -> bool:
-        return bool(self.down(peer for peer in self._peers if peer.endswith("_simulator")))
+        return bool(self.down(filter(is_simulator, self._peers)))
 
     def now_s(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
@@ -189,8 +191,8 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
             self._catch_up()
         if self._roll:
             self._roll.join(self.name)
-            if self._lap:
-                self._roll.ready_for(self._lap, self.name)
+        if self._laps and self._lap:
+            self._laps.ready_for(self._lap, self.name)
         while not (self.stopping or self._is_next_to_stop() or self._is_lapped()):
             self.work()
         self.stopping = True
@@ -207,18 +209,18 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
 
     def begin_lap(self) -> None:
         """Have every other node start afresh, as time is about to go back, and wait for them."""
-        if roll := self._roll:
-            roll.begin_lap()
-            self._lap, others = roll.lap, set(self._peers) - {self.name}
+        if laps := self._laps:
+            laps.begin()
+            self._lap, others = laps.count, set(self._peers) - {self.name}
             while not (self.stopping or self._is_next_to_stop()):
-                if all(roll.is_ready_for(self._lap, peer) or roll.is_down(peer) for peer in others):
+                if all(laps.is_ready_for(self._lap, peer) or self.down([peer]) for peer in others):
                     break
                 self.spin(0.05)
             self._await_peers()
 
     def _is_lapped(self) -> bool:
-        roll = self._roll if self._can_loop and not self._interrupted else None
-        return bool(roll and roll.lap > self._lap)
+        laps = self._laps if self._can_loop and not self._interrupted else None
+        return bool(laps and laps.count > self._lap)
 
     def _is_next_to_stop(self) -> bool:
         """Under `ros2 launch` Ctrl-C reaches every node at once, so each awaits those upstream.

@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import IO
 
 
+def is_simulator(node: str) -> bool:
+    return node.endswith("_simulator")
+
+
 class Roll:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -24,22 +28,6 @@ class Roll:
     @property
     def is_joined_here(self) -> bool:
         return self._held is not None
-
-    @property
-    def lap(self) -> int:
-        """How many times a bag that loops has gone back to its start."""
-        return (self._folder / "laps").stat().st_size if (self._folder / "laps").exists() else 0
-
-    def begin_lap(self) -> None:
-        with (self._folder / "laps").open("a") as laps:
-            laps.write(".")
-
-    def ready_for(self, lap: int, node: str) -> None:
-        (self._folder / f"{node}.lap").write_text(str(lap))
-
-    def is_ready_for(self, lap: int, node: str) -> bool:
-        path = self._folder / f"{node}.lap"
-        return path.exists() and path.read_text() == str(lap)
 
     def has_joined(self, node: str) -> bool:
         return self._path(node).exists()

@@ -17,6 +17,7 @@ from typing import Any
 
 import yaml
 
+from undermap import progress
 from undermap.errors import UndermapError
 from undermap.io.bags.writer import RecorderSettings
 from undermap.io.dialect import dialect_settings
@@ -59,6 +60,7 @@ def run_nodes(
         environment = node_environment(scratch)
         if private:
             environment["ROS_DOMAIN_ID"] = str(stack.enter_context(private_domain()))
+        stack.enter_context(progress.stage(""))  # the nodes tell their own
         interrupts = stack.enter_context(_counting_interrupts())
 
         def start(node: str) -> Process:

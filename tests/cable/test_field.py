@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.cable import empymod_field, empymod_line
 
-from undermap.cable.field import FreeSpace, line_field, wire_field, wire_nodes
+from undermap.cable.field import line_field, wire_field, wire_nodes
 from undermap.cable.sea import LayeredSea
 
 
@@ -42,8 +42,8 @@ def test_a_winding_cable_agrees_with_empymod():
     assert_agrees(ours[0], empymod_field(coil_m, points_m, steps_m, 25, 4, 1, 20))
 
 
-@pytest.mark.parametrize("model", [FreeSpace(), LayeredSea(25, 1e-12, 1e-12, 5, 6)])
-def test_with_no_sea_a_straight_wire_obeys_amperes_law(model):
+def test_with_no_sea_a_straight_wire_obeys_amperes_law():
+    model = LayeredSea(25, 1e-12, 1e-12, 5, 6)
     along_m, length_m = wire_nodes(6.0)
     points_m = np.column_stack([0 * along_m, along_m, 0 * along_m - 6])
     summed = wire_field(model, np.array([[8.0, 0, 0]]), points_m, np.outer(length_m, [0, 1, 0]))

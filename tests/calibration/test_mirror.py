@@ -9,7 +9,7 @@ from undermap import InputError
 from undermap.cart.calibration.boards import Board, find_corners
 from undermap.cart.calibration.mirror import locate_board
 from undermap.cart.calibration.photographs import photographs_in, read_grey
-from undermap.cart.calibration.poses import carried
+from undermap.cart.calibration.transforms import carried
 from undermap.cart.camera import Camera
 
 BOARD = Board(10, 7, 0.0275)

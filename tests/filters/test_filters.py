@@ -54,7 +54,6 @@ def test_resampling_keeps_each_particle_in_proportion_however_small_the_likeliho
     weights = particle.normalised(rng.normal(-5000, 2, 200))
     copies = np.bincount(particle.resample(weights, rng), minlength=200)
     assert np.abs(copies - 200 * weights).max() < 1
-    assert particle.effective_size(np.full(8, 1 / 8)) == 8
 
 
 def test_noise_is_measured_through_a_trend_and_spikes():

@@ -1,5 +1,8 @@
 """`undermap tunnel` on files and bags, as a user runs it."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import laspy
 import numpy as np
 import pytest
@@ -13,7 +16,7 @@ from undermap.io.clouds import open_cloud, write_ply
 from undermap.io.clouds.las_writer import write_laz
 from undermap.io.clouds.pointcloud2 import scan_of
 from undermap.io.tum import read_tum, write_tum
-from undermap.tunnel import TunnelSettings, compare_inspections
+from undermap.tunnel import TunnelSettings, compare_inspections, measuring
 from undermap.tunnel.poses import Pose
 from undermap.tunnel.sources import open_inspection
 from undermap.tunnel.topics import ODOMETRY, PROFILER
@@ -41,6 +44,21 @@ def test_a_ply_survey_is_aligned_with_its_attributes_and_the_references_crs(tmp_
     change = rows(out / "change.csv")
     assert all((row["change_mm"] != "") == (row["kind"] in ("still", "moved")) for row in change)
     assert not [path for path in out.iterdir() if path.name.startswith(".")]
+
+
+def test_spans_that_other_processes_measure_give_the_same_change(tmp_path, monkeypatch):
+    monkeypatch.setattr(measuring, "_SPAN_POINTS", 60_000)
+    files = tmp_path / "a.laz", tmp_path / "b.laz"
+    for file, later in zip(files, (False, True), strict=True):
+        write_laz(file, inspection(later, **RINGS)[1].chunks())
+    alone = compare_inspections(*files).change
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        submitted, submit = [], executor.submit
+        executor.submit = lambda *task: submitted.append(task) or submit(*task)
+        shared_out = compare_inspections(*files, executor=executor).change
+    assert len(submitted) >= 4
+    assert (shared_out.kind == alone.kind).all()
+    np.testing.assert_allclose(shared_out.change_m, alone.change_m, atol=1e-8)  # a northing's ulp
 
 
 def test_a_case_that_another_program_made():

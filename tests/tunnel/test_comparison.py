@@ -1,5 +1,7 @@
 """The dense method on ray-cast tunnels, against the simulator's truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.tunnel import RINGS, ROAD, Held, compared, errors_m, inspection, lining, rms
@@ -9,6 +11,7 @@ from undermap.geo.trajectory import Trajectory
 from undermap.tunnel import Kind, TunnelSettings
 from undermap.tunnel.alignment import align
 from undermap.tunnel.clock import reconciled
+from undermap.tunnel.findings import findings
 from undermap.tunnel.job import compare_clouds
 from undermap.tunnel.m3c2 import HALF_LENGTH_M, Cores, Cylinders, distances
 from undermap.tunnel.sample import sample_of
@@ -182,3 +185,8 @@ def test_a_trajectory_that_did_not_place_the_points_is_doubted():
     other = Trajectory(path.time_s, path.position_m + creep_m, path.quaternion_xyzw)
     assert not reconciled(sample, path, TunnelSettings()).doubt
     assert "in the right order" in reconciled(sample, other, TunnelSettings()).doubt
+
+
+def test_a_doubted_comparison_claims_no_movement_in_its_headline():
+    doubted = replace(compared(RINGS)[1], is_doubted=True)
+    assert findings(doubted, print).headline.startswith("No result that can be relied on")

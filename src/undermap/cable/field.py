@@ -24,14 +24,6 @@ class FieldModel(Protocol):
         """For a short piece of one."""
 
 
-class FreeSpace:
-    def line_gains(self, aside_over_below: Floats) -> tuple[Complexes, Complexes]:
-        ones = np.ones_like(aside_over_below, dtype=complex)
-        return ones, ones
-
-    element_gains = line_gains
-
-
 def line_field(model: FieldModel, right_m: Floats, below_m: Floats) -> tuple[Complexes, Complexes]:
     """The rightward and upward field of a straight cable, looking along its current.
 

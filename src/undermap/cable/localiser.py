@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from undermap import progress
 from undermap.arrays import Floats
 from undermap.cable import common
 from undermap.cable.line import SolvedLine, by_thesis, solve_line, solve_on_route
@@ -122,7 +123,8 @@ class CableLocaliser:
         places_m = np.array([line.model.crossing_m(line.fit.unknowns.mean) for line in lines])
         evidence = [line.common_evidence for line in lines]
         others = common.from_other_lines(common.levelled(self._prior, evidence), evidence, places_m)
-        for number, place_m, known in zip(self.solved, places_m, others, strict=True):
+        turns = list(zip(self.solved, places_m, others, strict=True))
+        for number, place_m, known in progress.counted("fitting the lines together", turns):
             station = _nearest(route.east_north_m, place_m)
             line = solve_on_route(self.solved[number], route, station, known, self._settings)
             line = line or replace(self.solved[number], status=Status.BAD_FIT)

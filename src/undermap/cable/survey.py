@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from undermap import progress
 from undermap.arrays import Floats
 from undermap.cable.localiser import CableLocaliser
 from undermap.cable.records import Crossing, Status
@@ -44,7 +45,7 @@ def survey_of(records: Iterable[Reading], settings: CableSettings) -> CableSurve
     """Find the cable in coil readings, positions, attitudes and soundings, in time order."""
     localiser = CableLocaliser(settings)
     track: list[Position] = []
-    for record in records:
+    for record in progress.counted("readings", records):
         localiser.add(record, with_signal=False)
         if isinstance(record, Position) and (
             not track or abs(record.time_s - track[-1].time_s) > _TRACK_STEP_S

@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 
 from undermap.arrays import Floats
-from undermap.errors import InputError, UndermapError, suggestion
+from undermap.errors import InputError, require_extra, suggestion
 from undermap.io.files import MAX_SETTINGS_BYTES, parse_yaml, read_text
 
 # The models of sensor_msgs/distortion_models.hpp, and how many coefficients each has.
@@ -23,12 +23,9 @@ _OTHER_NAMES = {"radtan": "plumb_bob", "fisheye": "equidistant", "equi": "equidi
 
 def opencv() -> Any:
     """The `cv2` module, which is in an extra."""
-    try:
-        import cv2
-    except ImportError:
-        raise UndermapError(
-            'working with images needs OpenCV: run `pip install ".[camera]"` in a clone'
-        ) from None
+    require_extra("camera", "cv2")
+    import cv2
+
     return cv2
 
 
@@ -154,7 +151,7 @@ def yaml_numbers(
         numbers = np.array(value, dtype=float).ravel()  # YAML 1.1 takes 1e-05 for text
     except (TypeError, ValueError, OverflowError):
         raise InputError("expected numbers", path, key) from None
-    if not np.isfinite(numbers).all():
+    if not (np.abs(numbers) < 1e12).all():
         raise InputError("expected finite numbers", path, key)
     if count not in (None, numbers.size):
         raise InputError(f"expected {count} numbers, not {numbers.size}", path, key)

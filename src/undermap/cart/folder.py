@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from undermap import progress
 from undermap.arrays import Floats
 from undermap.cart.camera import read_camera
 from undermap.cart.images import ImageFolder
@@ -71,7 +72,8 @@ class SurveyFolder:
         recording = self._without_frames()
         camera = recording.camera
         assert camera
-        for file, frame in zip(self.images.files, self.frames(), strict=True):
+        files = progress.counted("tracking", self.images.files)
+        for file, frame in zip(files, self.frames(), strict=True):
             height, width = frame.image.shape[:2]
             if not frame.fault and (width, height) != (camera.width_px, camera.height_px):
                 sizes = f"{width} x {height} pixels, and camera.yaml is for {camera.width_px} x"

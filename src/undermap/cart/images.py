@@ -13,7 +13,7 @@ from undermap.io.columns import TIME
 from undermap.io.files import numbered_order, open_input
 from undermap.io.tables import read_table
 
-MAX_IMAGE_BYTES = 200_000_000
+_MAX_BYTES = 200_000_000
 _SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp")
 
 
@@ -37,6 +37,19 @@ def decoded(time_s: float, data: bytes) -> Frame:
     return Frame(time_s, in_bytes(image))
 
 
+def read_frame(path: Path, time_s: float = 0.0) -> Frame:
+    with open_input(path) as file:
+        return decoded(time_s, file.read(_MAX_BYTES))
+
+
+def images_in(folder: Path) -> list[Path]:
+    inside = folder.iterdir() if folder.is_dir() else ()
+    files = [f for f in inside if f.suffix.lower() in _SUFFIXES and not f.name.startswith(".")]
+    if not files:
+        raise InputError(f"expected a folder of images ({', '.join(_SUFFIXES)})", folder)
+    return sorted(files, key=lambda file: numbered_order(file.name))
+
+
 @dataclass(frozen=True)
 class ImageFolder:
     files: list[Path]
@@ -46,11 +59,7 @@ class ImageFolder:
     @staticmethod
     def read(folder: Path, times: Path) -> "ImageFolder":
         """In name order. The file of times need not exist."""
-        inside = folder.iterdir() if folder.is_dir() else ()
-        files = [f for f in inside if f.suffix.lower() in _SUFFIXES and not f.name.startswith(".")]
-        if not files:
-            raise InputError(f"expected a folder of images ({', '.join(_SUFFIXES)})", folder)
-        files.sort(key=lambda file: numbered_order(file.name))
+        files = images_in(folder)
         if not times.exists():
             return ImageFolder(files)
         table = read_table(times, [TIME], header_optional=True)
@@ -62,5 +71,4 @@ class ImageFolder:
 
     def frame(self, number: int, period_s: float = 1.0) -> Frame:
         time_s = number * period_s if self.times_s is None else float(self.times_s[number])
-        with open_input(self.files[number]) as file:
-            return decoded(time_s, file.read(MAX_IMAGE_BYTES))
+        return read_frame(self.files[number], time_s)

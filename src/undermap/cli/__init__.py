@@ -13,6 +13,7 @@ import typer
 
 from undermap import InputError, UndermapError, __version__
 from undermap.cli import commands
+from undermap.cli.ticker import ticking
 
 
 def _print_version(asked: bool) -> None:
@@ -38,11 +39,11 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=module.name)
+        held = importlib.import_module(f"{commands.__name__}.{module.name}")
+        if isinstance(held.command, typer.Typer):
+            app.add_typer(held.command, name=module.name)
         else:
-            app.command(module.name)(command)
+            app.command(module.name, context_settings=getattr(held, "CONTEXT", None))(held.command)
     return app
 
 
@@ -50,7 +51,8 @@ def main() -> None:
     # Our matrices are small: threads only add contention, and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        application()(prog_name="undermap")
+        with ticking():
+            application()(prog_name="undermap")
     except (UndermapError, OSError) as error:
         print(f"undermap: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -30,6 +30,10 @@ Topics = Annotated[
         help="Which of the bag's topics stands for one of the rig's, such as gnss/fix=/gps.",
     ),
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A dask scheduler, whose workers see the same files."),
+]
 RigName = Annotated[str, typer.Argument(metavar="RIG", help="The vehicle, such as boat.")]
 
 

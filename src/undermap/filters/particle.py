@@ -11,11 +11,6 @@ def normalised(log_weights: Floats) -> Floats:
     return weights / float(weights.sum())
 
 
-def effective_size(weights: Floats) -> float:
-    """How many equally weighted particles would carry as much information."""
-    return 1.0 / float(weights @ weights)
-
-
 def resample(weights: Floats, rng: np.random.Generator) -> Ints:
     """The particles that go on, by systematic resampling: a roulette wheel spun once."""
     pointers = (rng.random() + np.arange(len(weights))) / len(weights)

@@ -56,17 +56,16 @@ class Column:
     def match(self, header: str) -> tuple[int, str] | None:
         """If a header means this column: how far down the aliases it is, and its unit."""
         bracketed = _BRACKETED.fullmatch(header)
-        if header.lower() == (dialect().header_for(self.name) or "\n").lower():
-            return -1, "".join(_words(bracketed[2])) if bracketed else self._without_unit(
-                _words(header)
-            )[1]
+        found, unit = self._without_unit(_words(header))
+        bracketed_unit = "".join(_words(bracketed[2])) if bracketed else None
+        if (chosen := dialect().header_for(self.name)) and header.lower() == chosen.lower():
+            return -1, bracketed_unit or unit
         for rank, name in enumerate((self.name, *self.aliases)):
             stem = self._without_unit(_words(name))[0]
             if "".join(_words(header)) == "".join(_words(name)):
                 return rank, self._without_unit(_words(name))[1]
             if bracketed and self._without_unit(_words(bracketed[1]))[0] == stem:
-                return rank, "".join(_words(bracketed[2]))
-            found, unit = self._without_unit(_words(header))
+                return rank, bracketed_unit or ""
             if found == stem:
                 return rank, unit
         return None

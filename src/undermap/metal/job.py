@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from undermap import progress
 from undermap.metal.library import Library, ranked
 from undermap.metal.records import MetalSurvey, Target
 from undermap.metal.settings import MetalSettings, TargetSettings
@@ -14,12 +15,16 @@ from undermap.metal.surveys import read_survey
 from undermap.metal.three_axis import three_axis_survey
 
 
-def locate_metal(survey: str | os.PathLike[str], settings: MetalSettings) -> MetalSurvey:
+def locate_metal(
+    survey: str | os.PathLike[str], settings: MetalSettings | None = None
+) -> MetalSurvey:
     """Find, place and size the objects in a survey table, and rank them for digging."""
+    settings = settings or MetalSettings()
     library = Library.read(settings.library)
     file = read_survey(Path(survey), settings)
     solve = single_axis_survey if file.readings.single_axis else three_axis_survey
-    found = solve(file.readings, settings)
+    with progress.stage("fitting the objects"):
+        found = solve(file.readings, settings)
     targets = ranked([completed(target, library, settings) for target in found.targets])
     notes = (*file.notes, *library.notes, *found.notes)
     if not file.readings.single_axis:

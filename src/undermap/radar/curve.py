@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undermap.arrays import Floats
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 from undermap.radar.pattern import pattern_phase
 from undermap.radar.processing import Antenna
 from undermap.radar.records import LIGHT_M_PER_NS
@@ -56,7 +56,7 @@ class Curve:
         return min(by_time_m, apex_m * math.tan(steepest_rad))
 
 
-@compiled("f8[:], f8, f8, f8")
+@compiled_for("f8[:], f8, f8, f8")
 def _paths_m(distances_m: Floats, pipe_m: float, centre_m: float, side_m: float) -> Floats:
     """Down to the pipe and up again, beyond the path at the apex."""
     paths_m = np.full(len(distances_m), -2 * math.hypot(side_m, centre_m))
@@ -66,7 +66,7 @@ def _paths_m(distances_m: Floats, pipe_m: float, centre_m: float, side_m: float)
     return paths_m
 
 
-@compiled("f8[:], f8, f8, f8")
+@compiled_for("f8[:], f8, f8, f8")
 def _angles_rad(distances_m: Floats, pipe_m: float, centre_m: float, side_m: float) -> Floats:
     """From straight down: the transmitter's and then the receiver's, for each trace."""
     angles_rad = np.empty(2 * len(distances_m))
@@ -76,7 +76,7 @@ def _angles_rad(distances_m: Floats, pipe_m: float, centre_m: float, side_m: flo
     return angles_rad
 
 
-@compiled("f8[:], f8, f8, f8, f8")
+@compiled_for("f8[:], f8, f8, f8, f8")
 def _slopes(
     distances_m: Floats, pipe_m: float, centre_m: float, side_m: float, velocity: float
 ) -> Floats:

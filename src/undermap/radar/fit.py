@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from undermap.arrays import Complexes, Floats
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 from undermap.radar.curve import USUAL_RADIUS, Curve, top_depth_m
 from undermap.radar.gather import Remainder
 from undermap.radar.processing import Antenna
@@ -66,7 +66,7 @@ def fitted(
     return replace(fit, curve=curve, front_ns=front_ns - late_ns)
 
 
-@compiled("c16[:], f8[:], f8")
+@compiled_for("c16[:], f8[:], f8")
 def _delays(matches: Complexes, energies: Floats, ns_per_rad: float) -> tuple[Floats, Floats]:
     """Each trace's delay, and one over its variance, from what else it and its neighbours hold."""
     delays_ns, weights = np.empty(len(matches)), np.empty(len(matches))

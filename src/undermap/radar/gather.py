@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from undermap.arrays import Bools, Complexes, Floats, Ints
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 from undermap.radar.curve import Curve
 from undermap.radar.processing import RISE_PERIODS, ROWS_A_PERIOD, Section, without_background
 from undermap.radar.pulse import front
@@ -105,7 +105,7 @@ class Remainder:
         self._cells[gather.cells] += echo
 
 
-@compiled("c8[:, ::1], b1[:], i8, i8, f8[:], f8[:], b1")
+@compiled_for("c8[:, ::1], b1[:], i8, i8, f8[:], f8[:], b1")
 def _flattened(
     padded: Complexes,
     live: Bools,
@@ -139,7 +139,7 @@ def _flattened(
     return kept[:count], cells[:count], turns[:count], traces[:count]
 
 
-@compiled("c16[:, :], f8[:]")
+@compiled_for("c16[:, :], f8[:]")
 def _stacked(traces: Complexes, core: Floats) -> tuple[Complexes, Complexes, Floats]:
     """A `Gather`'s pulse, matches and energies."""
     count, lags = traces.shape

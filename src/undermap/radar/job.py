@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from undermap import progress
 from undermap.errors import InputError
 from undermap.io.files import numbered_order
 from undermap.radar.curve import SLOWEST_M_PER_NS
@@ -32,7 +33,8 @@ def locate_targets(
         return RadarSurvey.of(lines, picks, settings, *notes)
     picker = RadarPicker(settings)
     traces = (trace for number, line in enumerate(lines) for trace in line.traces(number))
-    told = list(picked(traces, picker))
+    total = sum(len(line.profile) for line in lines)
+    told = list(picked(progress.counted("picking", traces, total), picker))
     if settings.known_depth_m and not picker.has_known_target:
         cause = f"no target was found near {settings.known_distance_m:g} m to take the known depth"
         raise InputError(cause, path)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from undermap.arrays import Complexes, Floats
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 
 _INDEX_RANGE, _DEPTH_RANGE, _STEEPEST_RAD = (1.2, 9.0), (0.2, 40.0), 1.45
 _INDICES = np.geomspace(*_INDEX_RANGE, 12)  # of refraction
@@ -68,7 +68,7 @@ def _place(value: float, ends: tuple[float, float], count: int) -> float:
     return min(max(at, 0.0), count - 1.001)
 
 
-@compiled("f8[:, :, :], f8, f8, f8[:], f8")
+@compiled_for("f8[:, :, :], f8, f8, f8[:], f8")
 def _interpolated(
     table: Floats, row: float, column: float, angles_rad: Floats, last_rad: float
 ) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undermap.arrays import Complexes, Floats
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 from undermap.radar.curve import Curve
 from undermap.radar.gather import Remainder
 from undermap.radar.scan import LATE_PERIODS, STEEPEST_RAD
@@ -49,7 +49,7 @@ def judged(
     )
 
 
-@compiled("f8[:], c16[:], f8[:]")
+@compiled_for("f8[:], c16[:], f8[:]")
 def _scores(
     across: Floats, matches: Complexes, energies: Floats
 ) -> tuple[float, float, float, float]:

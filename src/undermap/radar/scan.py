@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter, uniform_filter1d
 
 from undermap.arrays import Floats, Ints
-from undermap.compiled import compiled
+from undermap.compiled import compiled_for
 from undermap.radar.curve import (
     FASTEST_M_PER_NS,
     SLOWEST_M_PER_NS,
@@ -70,7 +70,7 @@ def candidates(section: Section, velocities: Floats) -> list[Candidate]:
     return [Candidate(Curve(*shape), *rest) for shape, rest in found]
 
 
-@compiled("f4[:, :, ::1], i8[:, :], i8[:, :], i8, f4[:, :], i1[:, :], f4[:, :]")
+@compiled_for("f4[:, :, ::1], i8[:, :], i8[:, :], i8, f4[:, :], i1[:, :], f4[:, :]")
 def _keep_better(
     parts: Floats,
     at_rows: Ints,

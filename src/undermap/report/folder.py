@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from undermap import __version__
+from undermap import __version__, progress
 from undermap.errors import InputError
 from undermap.io.cells import iso_time
 from undermap.io.dialect import dialect_settings
@@ -59,7 +59,7 @@ def write_run(
     run["files"] = sorted(writers)
     _refuse_to_overwrite(inputs, [folder / name for name in writers])
     with ExitStack() as all_whole:
-        for name, write in writers.items():
+        for name, write in progress.counted("writing the results", writers.items()):
             write(scratch := all_whole.enter_context(replacing(folder / name)))
             synced(scratch)
     for path in stale:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from undermap import progress
 from undermap.cart.fusion.refine import refined
 from undermap.cart.localiser import new_recording
 from undermap.cart.recording import Recording
@@ -87,7 +88,8 @@ def _read(
             recording.add(record)
         elif not record.line.startswith(LINE_PREFIX):
             scans.append(record)
-    for frame in _frames(bag):  # last, so that none comes before its calibration
+    # Last, so that no frame comes before its calibration.
+    for frame in progress.counted("tracking frame", _frames(bag)):
         recording.add(frame)
     return recording, timed_lines(traces), scans
 

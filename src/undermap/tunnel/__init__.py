@@ -2,7 +2,7 @@
 
 from undermap.errors import require_extra
 
-require_extra("tunnel", "laspy", "lazrs", "numba")
+require_extra("tunnel", "laspy", "lazrs")
 
 from undermap.tunnel.job import compare_inspections  # noqa: E402
 from undermap.tunnel.records import Kind, TunnelComparison  # noqa: E402

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from undermap.arrays import Floats
+from undermap.compiled import compiled
 from undermap.geo.trajectory import Trajectory
-from undermap.tunnel.compiled import compiled
 from undermap.tunnel.lining.splines import Knots
 
 _CREEP_M_PER_S = 0.05  # a vehicle that stands still drifts too

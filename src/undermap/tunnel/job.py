@@ -2,24 +2,24 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import replace
+from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
 
+from undermap import progress
 from undermap.geo.trajectory import Trajectory
-from undermap.io.clouds import Chunk, Cloud
-from undermap.io.clouds.las_writer import write_laz
-from undermap.io.files import replacing
+from undermap.io.clouds import Cloud
 from undermap.tunnel.alignment import AlignedSurvey, align
 from undermap.tunnel.lining.model import Lining
-from undermap.tunnel.m3c2 import Cores, Cylinders
+from undermap.tunnel.m3c2 import Cores
+from undermap.tunnel.measuring import measured
 from undermap.tunnel.movement import change_map
 from undermap.tunnel.records import ChangeMap, Kind, TunnelComparison
 from undermap.tunnel.rings import convergence
 from undermap.tunnel.sample import read_lining
 from undermap.tunnel.settings import TunnelSettings
-from undermap.tunnel.sources import ahead_of_use, open_inspections
+from undermap.tunnel.sources import open_inspections
 
 AnyPath = str | os.PathLike[str]
 _TARGET_M = 0.01
@@ -32,16 +32,20 @@ def compare_inspections(
     settings: TunnelSettings | None = None,
     trajectory: AnyPath | None = None,
     aligned: AnyPath | None = None,
+    *,
+    executor: Executor | None = None,
 ) -> TunnelComparison:
     """Align a survey with its reference by their joints, and measure what has moved.
 
     `trajectory` is the survey's TUM file. Its corrected points are written to `aligned`, as LAZ.
+    An `executor`, such as a dask client's, takes the measuring of LAS and LAZ files in spans.
     """
     settings = settings or TunnelSettings()
     before, after, path = open_inspections(
         Path(reference), Path(survey), Path(trajectory) if trajectory else None, settings
     )
-    return compare_clouds(before, after, path, settings, Path(aligned) if aligned else None)
+    written = Path(aligned) if aligned else None
+    return compare_clouds(before, after, path, settings, written, executor)
 
 
 def compare_clouds(
@@ -50,19 +54,14 @@ def compare_clouds(
     path: Trajectory | None,
     settings: TunnelSettings,
     aligned: Path | None,
+    executor: Executor | None = None,
 ) -> TunnelComparison:
-    lining, points = read_lining(before)
-    survey = align(lining, after, path, settings)
+    with progress.stage("finding the reference's joints"):
+        lining, points = read_lining(before)
+    with progress.stage("aligning the survey"):
+        survey = align(lining, after, path, settings)
     cores = Cores.on(lining, min(_density(lining, points), _density(survey.lining, survey.points)))
-    was, now = Cylinders(cores), Cylinders(cores)
-    for chunk in ahead_of_use(before.chunks()):
-        was.add(chunk.xyz_m)
-    moved = _moved_and_measured(after, survey, now)
-    if aligned:
-        with replacing(aligned) as scratch:
-            write_laz(scratch, ahead_of_use(moved), like=after, crs=before.crs or after.crs)
-    else:
-        sum(1 for _ in moved)
+    was, now = measured(cores, before, after, survey, aligned, executor)
     error_m = survey.alignment.registration_m
     change, patches = change_map(cores, was, now, error_m)
     tied = _while_scanning(path, survey) if path else None
@@ -79,6 +78,7 @@ def compare_clouds(
         (points, survey.points),
         before.crs or after.crs,
         tuple(notes),
+        bool(survey.doubt),
     )
 
 
@@ -92,13 +92,6 @@ def _while_scanning(path: Trajectory, survey: AlignedSurvey) -> Trajectory:
 
 def _density(lining: Lining, points: int) -> float:
     return points / (lining.bore.axis.length_m * lining.bore.section.perimeter_m)
-
-
-def _moved_and_measured(cloud: Cloud, survey: AlignedSurvey, now: Cylinders) -> Iterator[Chunk]:
-    for chunk in ahead_of_use(cloud.chunks()):
-        xyz_m = survey.moved(chunk)
-        now.add(xyz_m)
-        yield replace(chunk, xyz_m=xyz_m)
 
 
 def _cautions(survey: AlignedSurvey, change: ChangeMap) -> Iterator[str]:

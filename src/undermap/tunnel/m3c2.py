@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undermap.arrays import Floats
-from undermap.tunnel.compiled import compiled
+from undermap.arrays import Floats, Ints
+from undermap.compiled import compiled
 from undermap.tunnel.lining.model import CELL_M, Lining
 
 HALF_LENGTH_M = 0.3
@@ -55,6 +55,14 @@ class Cylinders:
             lining.bore.unrolled(xyz_m),
             (lining.relief.column_m, self._cores.radius_m, lining.groove_reach_m),
         )
+
+    def touched(self) -> tuple[Ints, Floats]:
+        """The cores that have points, and their sums, for another to `take`."""
+        cores = np.flatnonzero(self._sums.any(axis=1))
+        return cores, self._sums[cores]
+
+    def take(self, cores: Ints, sums: Floats) -> None:
+        self._sums[cores] += sums
 
     @property
     def count(self) -> Floats:

@@ -116,10 +116,10 @@ def _in_clear_patch(found: ChangeMap) -> Bools:
 
 
 def _patches(found: ChangeMap, nearer_m: Floats) -> Iterator[Patch]:
-    """Movement first and largest first; then fittings that came or went, and vehicles."""
+    """Movement first and largest first; then vehicles, and fittings that came or went."""
     moved = (_patch(found, Kind.MOVED, cells, found.change_m) for cells in _moved_regions(found))
     yield from sorted(moved, key=lambda patch: -abs(patch.peak_m))
-    for kind in (Kind.FITTING, Kind.VEHICLE):
+    for kind in (Kind.VEHICLE, Kind.FITTING):
         for sign in (1, -1):
             mask = (found.kind == kind) & (sign * nearer_m > _PROUD_M)
             for rows, columns in _regions(mask, found.cell_m2):

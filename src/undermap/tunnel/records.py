@@ -98,3 +98,4 @@ class TunnelComparison:
     points: tuple[int, int]  # in the reference and in the survey
     crs: CRS | None
     notes: tuple[str, ...]
+    is_doubted: bool = False  # then the first note says why, and the rest is not to be relied on

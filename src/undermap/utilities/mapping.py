@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from undermap import progress
 from undermap.utilities.joint.refine import refine
 from undermap.utilities.march.method import march
 from undermap.utilities.quality import utility_of
@@ -12,6 +13,7 @@ from undermap.utilities.settings import MapSettings
 from undermap.utilities.survey import survey_of
 
 
+@progress.stage("mapping the utilities")
 def map_of(
     detections: Sequence[Detection], lines: Sequence[ScanLine], settings: MapSettings
 ) -> UtilityMap:

@@ -41,6 +41,8 @@ class CameraDriver(SurveyNode[CameraDriverSettings]):
         self.spin(0.0)
         self._frame_s = time.monotonic() if self._read() or not self._frame_s else self._frame_s
         address = without_password(self.settings.address)
+        if self.simulation_has_ended():
+            return
         if time.monotonic() - self._frame_s > _SILENT_S:
             self.report(Level.ERROR, self._feed.fault or f"no frames from {address}")
         elif not self._stamper.camera:

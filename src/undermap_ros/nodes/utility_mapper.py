@@ -1,5 +1,6 @@
 """Finished scan lines and radar picks, as the utility map and advice on where to scan next."""
 
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -14,6 +15,9 @@ from undermap.utilities.mapping import map_of
 from undermap.utilities.records import Detection, ScanLine
 from undermap_ros.node import SurveyNode
 
+_QUICK_S = 2.0
+_RESTS = 3  # after a slow map, so that the localiser and the recorder keep their cores
+
 
 class UtilityMapperNode(SurveyNode[MapperSettings]):
     name = "utility_mapper"
@@ -25,7 +29,7 @@ class UtilityMapperNode(SurveyNode[MapperSettings]):
         self._worker = ThreadPoolExecutor(1)
         self._pending: Future[tuple[MapUpdate, Advice]] | None = None
         self._stale = bool(self.settings.advice.site_m)  # a known site gets advice before any line
-        self._time_s = 0.0
+        self._time_s = self._began_s = self._rested_s = 0.0
         self._refusal = ""
         self.advertise([MAP, ADVICE])
         self.subscribe(SCANS, self._add)
@@ -35,9 +39,10 @@ class UtilityMapperNode(SurveyNode[MapperSettings]):
         self.spin(0.1)
         if self._pending and self._pending.done():
             self._tell(*self._pending.result())
-            self._pending = None
-        if self._stale and not self._pending:
-            self._stale = False
+            self._pending, now_s = None, time.monotonic()
+            self._rested_s = now_s + _RESTS * (now_s - self._began_s - _QUICK_S)
+        if self._stale and not self._pending and time.monotonic() >= self._rested_s:
+            self._stale, self._began_s = False, time.monotonic()
             self._pending = self._worker.submit(self._solve, *self._logbook.survey(), self._time_s)
 
     def finish(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from undermap.arrays import Floats
 from undermap.cart.calibration.photographs import Grey
-from undermap.cart.calibration.poses import pose
+from undermap.cart.calibration.transforms import pose
 from undermap.cart.camera import Camera, opencv
 from undermap.errors import InputError
 

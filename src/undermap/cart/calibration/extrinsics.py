@@ -15,10 +15,10 @@ from undermap.cart.calibration.mirror import (
     pose_to_add,
     reflection,
 )
-from undermap.cart.calibration.poses import mean_pose, pose
 from undermap.cart.calibration.records import Measurements, MountCalibration
 from undermap.cart.calibration.settings import MountSettings
 from undermap.cart.calibration.track import Track, locate_track
+from undermap.cart.calibration.transforms import mean_pose, pose
 from undermap.cart.mount import Mount
 from undermap.errors import InputError
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from undermap.cart.calibration.intrinsics import LensCalibration
-from undermap.cart.calibration.poses import carried
 from undermap.cart.calibration.records import Measurements, MountCalibration
+from undermap.cart.calibration.transforms import carried
 from undermap.cart.camera import write_camera
 from undermap.cart.mount import write_mount
 from undermap.io.tables import Listing

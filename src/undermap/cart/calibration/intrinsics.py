@@ -11,8 +11,8 @@ from scipy.spatial import ConvexHull
 from undermap.arrays import Floats
 from undermap.cart.calibration.boards import Board, find_corners, what_is_seen
 from undermap.cart.calibration.photographs import read_grey
-from undermap.cart.calibration.poses import carried, nudge
 from undermap.cart.calibration.settings import LensSettings
+from undermap.cart.calibration.transforms import carried, nudge
 from undermap.cart.camera import COEFFICIENTS, Camera, opencv
 from undermap.errors import InputError
 

@@ -7,10 +7,10 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.cart.calibration.adjustment import Problem
 from undermap.cart.calibration.mirror import reflection
-from undermap.cart.calibration.poses import carried, nudge, pose
 from undermap.cart.calibration.records import Measurements
 from undermap.cart.calibration.settings import MountSettings
 from undermap.cart.calibration.track import UNKNOWNS, BallFit, Track
+from undermap.cart.calibration.transforms import carried, nudge, pose
 
 # How far the cart at a stop is from the straight track: left and up (m), and each turn (rad).
 SIGMA_RAILS = (0.001, 0.0005, 0.001, 0.001, 0.001)

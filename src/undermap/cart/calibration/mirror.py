@@ -10,7 +10,7 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.cart.calibration.adjustment import Problem
 from undermap.cart.calibration.boards import Board, board_pose
-from undermap.cart.calibration.poses import carried, nearest_rotation, nudge, pose
+from undermap.cart.calibration.transforms import carried, nearest_rotation, nudge, pose
 from undermap.cart.camera import Camera
 from undermap.errors import InputError
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from undermap.arrays import Floats
 from undermap.cart.calibration.adjustment import Problem
-from undermap.cart.calibration.poses import carried, nudge, pose
 from undermap.cart.calibration.records import Ball
 from undermap.cart.calibration.settings import MountSettings
+from undermap.cart.calibration.transforms import carried, nudge, pose
 from undermap.errors import InputError
 
 MIN_BALLS = 8

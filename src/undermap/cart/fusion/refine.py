@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from undermap import progress
 from undermap.arrays import Bools
 from undermap.cart.fusion.graph import LENS, Factors, State, solved
 from undermap.cart.fusion.outcome import Outcome, dropped_frames, frame_poses
@@ -22,6 +23,7 @@ _SHARED = 1.5  # a feature's sightings share some of their error
 _LEAST_SIGMA_PX = 0.05
 
 
+@progress.stage("refining the path")
 def refined(
     recording: Recording, settings: PathSettings, echoes_s: Sequence[float] = ()
 ) -> CartSurvey:

@@ -1,5 +1,5 @@
 import importlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,11 @@ _JOBS = {
 }
 
 
+def settings_model(job: str) -> Any:
+    module, model = _JOBS[job].split(":")
+    return getattr(importlib.import_module(module), model)
+
+
 def command(
     name: Annotated[str, typer.Argument(metavar="RIG|JOB", help="Such as boat or cable.")],
 ) -> None:
@@ -28,8 +33,7 @@ def command(
     from undermap.settings import commented_yaml
 
     if name in _JOBS:
-        module, model = _JOBS[name].split(":")
-        print("\n".join(commented_yaml(getattr(importlib.import_module(module), model)())))
+        print("\n".join(commented_yaml(settings_model(name)())))
     elif name in rig_names():
         for node, settings in load_rig(name).plan("hardware", {}).settings.items():
             print(f"{node}:", *(f"  {line}" for line in commented_yaml(settings)), "", sep="\n")

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from undermap.cli.options import Assignments, Config, Output, deliver, given
+from undermap.cli.options import Assignments, Config, Output, Scheduler, deliver, given
 
 
 def command(
@@ -16,12 +16,14 @@ def command(
         Path | None,
         typer.Option(metavar="TUM", help="The survey's poses. Without them, chainage is used."),
     ] = None,
+    scheduler: Scheduler = None,
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:
     """Align two inspections of a tunnel by their joints, and show what moved."""
     from tempfile import TemporaryDirectory
 
+    from undermap.cli.batch.cluster import executor_at
     from undermap.io.files import make_folder
     from undermap.settings import validated
     from undermap.tunnel import TunnelSettings, compare_inspections
@@ -33,7 +35,10 @@ def command(
     # The cloud is written while it is measured, and joins the other results once they are whole.
     with TemporaryDirectory(prefix=".", dir=output) as scratch:
         aligned = Path(scratch, "aligned.laz")
-        found = compare_inspections(reference, survey, settings, trajectory, aligned)
+        with executor_at(scheduler) as executor:
+            found = compare_inspections(
+                reference, survey, settings, trajectory, aligned, executor=executor
+            )
         deliver(
             output,
             [findings(found, aligned.replace)],

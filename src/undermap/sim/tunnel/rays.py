@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undermap.arrays import Floats
-from undermap.tunnel.compiled import compiled
+from undermap.compiled import compiled
 
 RANGE_M = 80.0
 _OVERSHOOT_M = 0.002

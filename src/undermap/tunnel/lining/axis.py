@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undermap.arrays import Floats
-from undermap.tunnel.compiled import compiled
+from undermap.compiled import compiled
 
 STATION_M = 0.25
 _SEARCH_STRIDE = 16  # stations

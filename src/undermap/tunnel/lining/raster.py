@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from undermap.arrays import Floats, Ints
-from undermap.tunnel.compiled import compiled
+from undermap.compiled import compiled
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.bore import Bore
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from undermap.arrays import Bools, Floats, Ints
-from undermap.tunnel.compiled import compiled
+from undermap.compiled import compiled
 from undermap.tunnel.lining.groups import quantiles
 
 _BINS = 720

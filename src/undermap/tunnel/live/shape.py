@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undermap.arrays import Floats, Ints
-from undermap.tunnel.compiled import compiled
+from undermap.compiled import compiled
 
 REACH_M = 8.0  # further along, the beams graze the wall and do not enter a groove
 _CLEAR_M = 0.08  # from a point to the groups on each side of it

@@ -1,0 +1,50 @@
+from typing import Annotated, Any
+
+import typer
+
+from undermap.cli.options import Output, Scheduler, deliver
+from undermap.errors import InputError, suggestion
+
+CONTEXT = {"ignore_unknown_options": True}  # they are the job's
+# Each job's name for `undermap settings`.
+_JOBS = {"cart": "cart-folder", "tunnel": "inspections"} | {
+    job: job for job in ("cable", "metal", "radar", "utilities")
+}
+
+
+def command(
+    context: typer.Context,
+    job: Annotated[str, typer.Argument(help=f"One of {', '.join(sorted(_JOBS))}.")],
+    inputs: Annotated[
+        list[str], typer.Argument(help="Files or folders, and any of the job's own options.")
+    ],
+    output: Output,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a job on many inputs, on this machine's cores or a cluster, and skip what is done."""
+    from undermap import progress
+    from undermap.cli.batch.cluster import spread
+    from undermap.cli.batch.items import items_of, settings_in, split
+    from undermap.cli.batch.summary import summary
+    from undermap.cli.commands.settings import settings_model
+    from undermap.io.dialect import adopted
+    from undermap.io.files import make_folder
+    from undermap.settings import validated
+
+    if job not in _JOBS:
+        raise InputError(f"no job is named {job!r}; {suggestion(job, _JOBS)}")
+    paths, options = split(inputs, _arities(context.find_root().command, job))
+    validated(settings_model(_JOBS[job]), adopted(settings_in(options)))
+    items = items_of(job, paths, options, output)
+    make_folder(output)
+    results = dict(progress.counted(f"{len(items)} runs", spread(items, scheduler), len(items)))
+    found = summary({item: results[item] for item in items})
+    deliver(output, [found], f"batch {job}", {"options": " ".join(options)})
+    if found.notes:
+        raise typer.Exit(2)
+
+
+def _arities(application: Any, job: str) -> dict[str, int]:
+    """How many values each of a job's options takes."""
+    options = [p for p in application.commands[job].params if p.opts[0].startswith("-")]
+    return {name: 0 if each.is_flag else each.nargs for each in options for name in each.opts}

@@ -1,0 +1,24 @@
+"""The laps of a bag that loops, as a run's nodes on this machine share them."""
+
+from pathlib import Path
+
+
+class Laps:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    @property
+    def count(self) -> int:
+        """How many times a bag that loops has gone back to its start."""
+        return (self._folder / "laps").stat().st_size if (self._folder / "laps").exists() else 0
+
+    def begin(self) -> None:
+        with (self._folder / "laps").open("a") as laps:
+            laps.write(".")
+
+    def ready_for(self, lap: int, node: str) -> None:
+        (self._folder / f"{node}.lap").write_text(str(lap))
+
+    def is_ready_for(self, lap: int, node: str) -> bool:
+        path = self._folder / f"{node}.lap"
+        return path.exists() and path.read_text() == str(lap)

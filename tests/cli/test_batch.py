@@ -1,0 +1,89 @@
+import shutil
+
+import pytest
+from support import refusal, rows, undermap
+from support.cable import saved, survey_log
+from support.cluster import Cluster
+
+from undermap import InputError
+from undermap.cli.batch.items import items_of, split
+from undermap.cli.batch.work import work
+
+
+@pytest.fixture
+def logs(tmp_path):
+    return [saved(tmp_path / f"day{n}.csv", survey_log(lines=1, seed=n)) for n in range(2)]
+
+
+def statuses(folder):
+    return [row["status"] for row in rows(folder / "summary.csv")]
+
+
+def test_a_batch_equals_single_runs_goes_past_a_bad_file_and_redoes_only_changes(logs, tmp_path):
+    (bad := tmp_path / "=bad.csv").write_text("nothing\n")
+    words = "batch", "cable", *logs, "--tone", 75, bad, "-o", tmp_path / "out"
+    assert "=bad.csv failed" in undermap(*words, status=2).stdout
+    assert statuses(tmp_path / "out") == ["done", "done", "failed"]
+    assert rows(tmp_path / "out/summary.csv")[2]["input"] == "'=bad.csv"
+    undermap("cable", logs[1], "--tone", 75, "-o", tmp_path / "single")
+    assert rows(tmp_path / "out/day1/crossings.csv") == rows(tmp_path / "single/crossings.csv")
+
+    shutil.copy(logs[1], logs[0])
+    undermap(*words, status=2)
+    assert statuses(tmp_path / "out") == ["done", "unchanged", "failed"]
+
+
+def test_work_is_done_again_if_a_file_of_settings_changes_or_a_result_is_gone(logs, tmp_path):
+    (config := tmp_path / "a.yaml").write_text("tone_hz: 75")
+    (item,) = items_of("cable", logs[:1], ["--config", str(config)], tmp_path / "out")
+    assert [work(item).status for _ in range(2)] == ["done", "unchanged"]
+    (item.folder / "crossings.csv").rename(item.folder / "moved.csv")
+    assert work(item).status == "done"
+    config.write_text("tone_hz: 0")
+    assert work(item).status == "failed"
+
+
+def test_a_worker_that_is_killed_loses_nothing(logs, tmp_path):
+    with Cluster(tmp_path) as cluster:
+        first = cluster.add_worker()
+        batch = cluster.batch("cable", *logs, "--tone", 75, "-o", "out")
+        cluster.kill_when_busy(first, batch)
+        cluster.add_worker()
+        assert batch.wait(300) == 0
+    assert statuses(tmp_path / "out") == ["done", "done"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [("--set tone=75", "did you mean tone_hz?"), ("--tones 75", "did you mean --tone?")],
+)
+def test_a_slip_is_refused_before_any_work(words, cause, tmp_path):
+    assert cause in refusal("batch", "cable", "a.csv", *words.split(), "-o", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_jobs_options_are_told_from_its_inputs():
+    arities = {"--known-depth": 2, "--segy": 0, "--set": 1}
+    words = ["a", "--known-depth", "-1", "2", "--segy", "b", "--set=c=d"]
+    inputs, options = split(words, arities)
+    assert [path.name for path in inputs] == ["a", "b"]
+    assert options == ["--known-depth", "-1", "2", "--segy", "--set", "c=d"]
+    with pytest.raises(InputError, match="--set needs a value"):
+        split(["a", "--set"], arities)
+
+
+def test_inputs_of_one_name_get_folders_of_their_own(tmp_path):
+    inputs = [tmp_path / name for name in ("a/LINE.DZT", "b/line.dzt", "b/line.rd3", "a/LINE.DZT")]
+    folders = [item.folder.name.lower() for item in items_of("radar", inputs, [], tmp_path)]
+    assert len(set(folders)) == len(folders) == 3
+
+
+def test_tunnels_are_a_reference_and_its_surveys_or_folders_of_both(tmp_path):
+    for name in ("reference.laz", "survey.ply", "survey.tum", "later.laz"):
+        (tmp_path / name).touch()
+    files = [tmp_path / name for name in ("reference.laz", "survey.ply", "later.laz")]
+    first, second = items_of("tunnel", files, [], tmp_path / "out")
+    (whole,) = items_of("tunnel", [tmp_path], [], tmp_path / "out")
+    assert first.inputs == whole.inputs == (files[0], files[1])
+    assert first.options == whole.options == ("--trajectory", str(tmp_path / "survey.tum"))
+    assert (second.inputs, second.options) == ((files[0], files[2]), ())
