@@ -24,12 +24,12 @@ from undermap_ros.runner import private_domain
 # Eight hours of sailing, and 5 km of pushing.
 SURVEYS = {
     "boat": lambda share: {
-        "goal.length_m": 20_000 * share,
-        "cable_length_m": 20_000 * share,
+        "goal.length_m": 25_500 * share,
+        "cable_length_m": 25_500 * share,
         "seabed_slope": 0,
         "box_output": "summary",
     },
-    "cart": lambda share: {"lines": round(100 * share), "length_m": 50, "speed_m_per_s": 1.5},
+    "cart": lambda share: {"lines": round(100 * share), "length_m": 50, "speed_m_per_s": 2},
 }
 
 

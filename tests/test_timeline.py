@@ -1,9 +1,11 @@
 import math
 
+import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from undermap.timeline import Arrival, Timeline
+from undermap.timeline import Arrival, SteadyClock, Timeline
 
 
 def arrivals(*times_s):
@@ -29,3 +31,28 @@ def test_a_steady_stream_is_taken_up_after_anything(before_s, start_s):
     for time_s in (*before_s, *(start_s + step for step in range(6))):
         timeline.place(time_s)
     assert timeline.place(start_s + 6) is not Arrival.LATE or 0 <= timeline.newest_s - start_s <= 8
+
+
+def steadied(step_s, at_s, silent_s=(0, 0)):
+    """The errors of a wheel's stamps and of a radar's, which lag, after the clock is set back."""
+    clock, errors_s = SteadyClock(), {"wheel": [], "radar": []}
+    for true_s in np.arange(0, 100, 0.05).tolist():
+        for name, taken_s in (("wheel", true_s), ("radar", true_s - 0.3)):
+            if name == "wheel" or not silent_s[0] < true_s < silent_s[1]:
+                stamp_s = taken_s - step_s * (true_s >= at_s)
+                errors_s[name].append(clock.read(name, stamp_s, name == "wheel") - taken_s)
+    return errors_s["wheel"][-100:], errors_s["radar"][-100:]
+
+
+@given(st.floats(2.5, 1e9), st.floats(10, 60), st.sampled_from([(0, 0), (5, 70)]))
+def test_streams_stay_in_step_across_a_jump_even_if_one_was_silent(step_s, at_s, silent_s):
+    wheel_s, radar_s = steadied(step_s, at_s, silent_s)
+    assert radar_s == pytest.approx(wheel_s, abs=1e-5)
+    assert np.abs(wheel_s).max() < 0.2
+
+
+def test_a_wild_stamp_is_left_out_and_a_long_silence_is_not_a_jump():
+    clock = SteadyClock()
+    read_s = [clock.read("wheel", time_s) for time_s in (1, 2, 1e9, 3, 500, 501, 502)]
+    np.testing.assert_equal(read_s, [1, 2, math.nan, 3, math.nan, 501, 502])
+    assert clock.offsets_s == [0]

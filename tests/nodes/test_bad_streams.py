@@ -67,4 +67,5 @@ def test_disorder_nan_an_outage_midnight_and_a_clock_jump_cost_no_fix(graph, tmp
     graph.until(lambda: len(CableSurvey.of(crossings, []).fixes) == 4)
     found, sigmas = errors(CableSurvey.of(crossings, []).fixes)
     assert np.abs(found).max() < 0.15
+    assert not [s for s in signals if 32.5 < s.time_s - MIDNIGHT_S < 36.5]  # none is placed blind
     assert np.abs(found / sigmas).max() < 3.5

@@ -1,0 +1,67 @@
+"""What only a long day shows: memory that grows, and a clock that is set back."""
+
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support.cart import calibration, readings, short_survey
+
+from undermap.cart import localiser
+from undermap.cart.settings import CartLocaliserSettings
+from undermap.cart.topics import POSES
+from undermap.cart.vision import tracker
+from undermap.io.bags import Bag, BagWriter
+from undermap.rigs.cart import RIG
+from undermap.rigs.cart_live import LiveCart
+
+pytestmark = pytest.mark.xdist_group("cart")
+START_S, STEP_S = 1_750_000_000.0, 3600.0
+
+
+def set_back(record, from_s):
+    return replace(record, time_s=record.time_s - STEP_S * (record.time_s > from_s))
+
+
+def live(change=lambda record: record):
+    cart, jpegs, counts = short_survey()
+    step = LiveCart(CartLocaliserSettings())
+    records = [*calibration(cart.site), *map(change, readings(jpegs, counts))]
+    told = [each for record in records for each in step.add(record)] + step.finish()
+    poses = [(pose.time_s, pose.x_m, pose.y_m) for topic, pose in told if topic is POSES]
+    return np.array(poses), step.localiser.recording
+
+
+plain = cache(live)
+
+
+def test_what_the_live_localiser_forgets_changes_no_pose(monkeypatch):
+    poses, whole = plain()
+    monkeypatch.setattr(tracker, "_REMEMBERED", 26)
+    monkeypatch.setattr(localiser, "_MEMORY_S", 5.0)
+    forgetful, held = live()
+    assert forgetful == pytest.approx(poses, abs=1e-3)
+    assert len(held.wheel) < 0.7 * len(whole.wheel)
+    keyframes = [len(each.tracker.segments[-1].keyframes) for each in (held, whole)]
+    assert keyframes[0] < 32 < keyframes[1]
+
+
+def test_the_live_pose_goes_on_by_the_new_clock():
+    poses = live(lambda record: set_back(record, 2.5))[0]
+    assert poses[-1, 1:] == pytest.approx(plain()[0][-1, 1:], abs=0.05)
+    assert poses[-1, 0] == pytest.approx(plain()[0][-1, 0] - STEP_S, abs=0.01)
+
+
+def test_a_bag_whose_clock_was_set_back_gives_every_line(tmp_path):
+    plan = RIG.plan("sim", {"lines": 3, "length_m": 3.7, "speed_m_per_s": 1.3})
+    with closing(BagWriter(tmp_path / "bag", plan.description())) as bag:
+        for topic, record in RIG.simulate(plan):
+            bag.write(topic, set_back(record, START_S + 3.0))
+    found = RIG.replay(Bag(tmp_path / "bag"), plan)
+    picks = next(each.tables["picks"] for each in found if "picks" in each.tables)
+    x_m, y_m = ([row[list(picks.columns).index(name)] for row in picks.rows] for name in "xy")
+    true_m = np.array([row[2:4] for row in RIG.truth(plan)["truth"].rows])
+    assert y_m == pytest.approx([0, 0.5, 1], abs=0.1)
+    assert x_m == pytest.approx(np.interp(y_m, true_m[:, 1], true_m[:, 0]), abs=0.04)
+    assert any("set back by 3600 s" in note for note in found[0].notes)
