@@ -152,19 +152,26 @@ def timed(work, *arguments):
     return result, time.process_time() - start_s
 
 
+SOLVERS = {
+    "Variable projection": lambda p, s: refined(Fit(p, s.position_m[None])).dipoles[0],
+    "SciPy's Levenberg-Marquardt": paper.levenberg_marquardt,
+}
+
+
+def started_patch(rng):
+    """An object, its readings, and where a solver is to start."""
+    buried = papers_cylinder(rng)
+    readings, noise_nt = papers_survey(rng, buried, 20)
+    patch = Patch(GRID.loop.loop, readings, np.full((3, len(readings)), noise_nt))
+    return buried, patch, paper.initial_values(patch)
+
+
 def speed(trials=100):
     """Both solvers get the same readings, forward model and starting place."""
-    solvers = {
-        "Variable projection": lambda p, s: refined(Fit(p, s.position_m[None])).dipoles[0],
-        "SciPy's Levenberg-Marquardt": paper.levenberg_marquardt,
-    }
-    rng, results = np.random.default_rng(0), {name: [] for name in solvers}
+    rng, results = np.random.default_rng(0), {name: [] for name in SOLVERS}
     for _ in range(trials):
-        buried = papers_cylinder(rng)
-        readings, noise_nt = papers_survey(rng, buried, 20)
-        patch = Patch(GRID.loop.loop, readings, np.full((3, len(readings)), noise_nt))
-        start = paper.initial_values(patch)
-        for name, solve in solvers.items():
+        buried, patch, start = started_patch(rng)
+        for name, solve in SOLVERS.items():
             found, took_s = timed(solve, patch, start)
             results[name].append((took_s, norm(found.position_m - buried.position_m)))
     heading("Solver", "Per object, ms", "Times ours", "Position RMS, mm")

@@ -129,25 +129,30 @@ def pictures(_, folder):
     table(names, [[*shares, np.mean(intact)]])
 
 
-def peer(_, *files):
+def our_migration(path):
+    return list(Viewer(read_line(path, DEFAULTS), 0.1, DEFAULTS).pieces())
+
+
+def impdar_migration(path, centre_mhz, spacing_m):
     from impdar.lib.load import load
 
-    def ours(path):
-        return list(Viewer(read_line(path, DEFAULTS), 0.1, DEFAULTS).pieces())
+    kind = {".dzt": "gssi", ".rd3": "ramac", ".dt1": "pe"}[path.suffix.lower()]
+    with contextlib.redirect_stdout(io.StringIO()):
+        (data,) = load(kind, [str(path)])
+        data.data, data.trace_int = data.data.astype(float), np.full(data.tnum, spacing_m)
+        data.vertical_band_pass(0.4 * centre_mhz, 2.4 * centre_mhz)
+        data.hfilt("hfilt", (0, data.tnum))
+        data.migrate("stolt", vel=1e8)
 
-    def theirs(path, centre_mhz, spacing_m):
-        kind = {".dzt": "gssi", ".rd3": "ramac", ".dt1": "pe"}[path.suffix.lower()]
-        with contextlib.redirect_stdout(io.StringIO()):
-            (data,) = load(kind, [str(path)])
-            data.data, data.trace_int = data.data.astype(float), np.full(data.tnum, spacing_m)
-            data.vertical_band_pass(0.4 * centre_mhz, 2.4 * centre_mhz)
-            data.hfilt("hfilt", (0, data.tnum))
-            data.migrate("stolt", vel=1e8)
+
+def peer(_, *files):
+    import impdar.lib.load  # noqa: F401 (before the clock starts)
 
     def compared(path):
-        centre_mhz = 1e3 * ours(path)[0].section.antenna.frequency_ghz
+        centre_mhz = 1e3 * our_migration(path)[0].section.antenna.frequency_ghz
         spacing_m = read_line(path, DEFAULTS).profile.spacing_m
-        ours_s, theirs_s = cpu_s(ours, path), cpu_s(theirs, path, centre_mhz, spacing_m)
+        ours_s = cpu_s(our_migration, path)
+        theirs_s = cpu_s(impdar_migration, path, centre_mhz, spacing_m)
         return path.name, ours_s, theirs_s, theirs_s / ours_s
 
     table(["File", "undermap s", "ImpDAR s", "Ratio"], map(compared, map(Path, files)))

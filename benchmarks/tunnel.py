@@ -2,7 +2,7 @@
 
     python benchmarks/tunnel.py dense FOLDER   740 m at full rate; leaves 0.5 GB there
     python benchmarks/tunnel.py live           740 m at 40 km/h: four filters, KISS-ICP and Open3D
-    python benchmarks/tunnel.py m3c2           our M3C2 against py4dgeo's
+    python benchmarks/tunnel.py m3c2           how near our M3C2 is to py4dgeo's
 
 The peers are in the `bench` dependency group. Times are CPU time unless they say otherwise.
 """
@@ -34,6 +34,7 @@ from undermap.tunnel.live.settings import ExtractorSettings, LocaliserSettings
 from undermap.tunnel.live.trackers import TRACKERS
 from undermap.tunnel.m3c2 import HALF_LENGTH_M, Cores, Cylinders, distances
 from undermap.tunnel.poses import Pose, trajectory_of
+from undermap.tunnel.topics import PROFILER
 
 # The paper's drive: about a metre of drift in 740 m, and a LiDAR good to 15 mm.
 DRIVE = {"length_m": 740.0, "scale_error": 0.0012, "heading_drift_rad": 0.002}
@@ -185,27 +186,50 @@ def live(length_m):
     table(header, [("Open3D ICP", *errors, "", ms("open3d"))])
 
 
-def m3c2():
+def live_pair(length_m):
+    """Our nodes' steps and KISS-ICP, each as a call over the same scans."""
+    changes = {"length_m": length_m, "lidar_noise_m": 0.015, "profile_points": 400, "ring_m": 5.0}
+    settings = TunnelSimulatorSettings(**DRIVE | changes)
+    drive, reference_m = Inspection(settings), points_of(Inspection(settings, later=False))
+    lining = Lining.fitted(reference_m, np.arange(len(reference_m), dtype=float))
+    published = (each for step in range(drive.steps) for each in drive.published(step))
+    records = [record for topic, record in published if topic is not PROFILER]
+    sweeps = [Sweep.of(record) for record in records if not isinstance(record, Pose)]
+
+    def ours():
+        extractor = JointExtractor(ExtractorSettings())
+        localiser = TunnelLocaliser(lining, LocaliserSettings())
+        for record in records:
+            for told in (*[record] * isinstance(record, Pose), *extractor.add(record)):
+                list(localiser.add(told))
+
+    return ours, lambda: list(map(KissPeer(drive.truth.at(sweeps[0].end_s)).position_m, sweeps))
+
+
+def m3c2_pair(length_m, profile_points):
+    """Our M3C2 and py4dgeo's, each as a call that gives the change and its level of detection."""
     import py4dgeo
 
     py4dgeo.set_num_threads(1)
-    still = {"scale_error": 0, "heading_drift_rad": 0, "start_error_m": 0}
-    settings = TunnelSimulatorSettings(length_m=30, profile_points=4000, **still)
+    still = {"scale_error": 0, "heading_drift_rad": 0, "start_error_m": 0, "ring_m": 5.0}
+    settings = TunnelSimulatorSettings(length_m=length_m, profile_points=profile_points, **still)
     later = Inspection(settings)
     later.odometry = later.truth
     clouds_m = points_of(Inspection(settings, later=False)), points_of(later)
     lining = Lining.fitted(clouds_m[0][::3], np.arange(len(clouds_m[0]), dtype=float)[::3])
     cores = Cores.on(lining, 1000)
     Cylinders(cores).add(clouds_m[0][:10])  # compiled before the clock starts
-    with timed("ours"):
+    # The peer gets the same cores and normals, and the same points: none from a groove.
+    plain_m = [m[~lining.in_groove(m, lining.bore.axis.local(m)[:, 0])] for m in clouds_m]
+
+    def ours():
         sums = Cylinders(cores), Cylinders(cores)
         for cylinders, xyz_m in zip(sums, clouds_m, strict=True):
             cylinders.add(xyz_m)
-        ours_m, our_limit_m = distances(*sums, 0.0003)
-    # The peer gets the same cores and normals, and the same points: none from a groove.
-    plain_m = [m[~lining.in_groove(m, lining.bore.axis.local(m)[:, 0])] for m in clouds_m]
-    with timed("py4dgeo"):
-        theirs_m, doubt = py4dgeo.M3C2(
+        return distances(*sums, 0.0003)
+
+    def theirs():
+        change_m, doubt = py4dgeo.M3C2(
             epochs=tuple(py4dgeo.Epoch(m - cores.xyz_m[0]) for m in plain_m),
             corepoints=cores.xyz_m - cores.xyz_m[0],
             corepoint_normals=lining.inward,
@@ -213,11 +237,15 @@ def m3c2():
             max_distance=HALF_LENGTH_M,
             registration_error=0.0003,
         ).run()
-    apart_mm = 1000 * np.abs([ours_m - theirs_m, our_limit_m - doubt["lodetection"]])
+        return change_m, doubt["lodetection"]
+
+    return ours, theirs
+
+
+def m3c2():
+    ours, theirs = m3c2_pair(30, 4000)
+    apart_mm = 1000 * np.abs(np.subtract(ours(), theirs()))
     rows = [
-        ("Points in each cloud, and cores", f"{len(clouds_m[0]):,} and {len(ours_m):,}"),
-        ("Ours and py4dgeo, s", f"{SPENT_S['ours']:.2f} and {SPENT_S['py4dgeo']:.2f}"),
-        ("Times as fast", f"{SPENT_S['py4dgeo'] / SPENT_S['ours']:.1f}"),
         ("Change: median and 95% difference, mm", np.nanpercentile(apart_mm[0], [50, 95]).round(4)),
         ("Level of detection: the same, mm", np.nanpercentile(apart_mm[1], [50, 95]).round(4)),
     ]

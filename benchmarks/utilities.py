@@ -4,9 +4,8 @@
     python benchmarks/utilities.py streets        seeded streets, and sigmas against real error
     python benchmarks/utilities.py advice         scanning by advice against a regular grid
     python benchmarks/utilities.py scale          time and memory up to 100,000 detections
-    python benchmarks/utilities.py peer           the march against Stone Soup
 
-Times are CPU seconds. `peer` needs the `bench` dependency group.
+Times are CPU seconds.
 """
 
 import csv
@@ -15,12 +14,16 @@ import resource
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from dataclasses import astuple
 from datetime import datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
 import numpy as np
+from support.samples import estate
 
 from undermap.io.tables import write_table
 from undermap.report import write_run
@@ -121,22 +124,9 @@ def advice(count="6"):
     row("Mean", *(f"{v:.0f}" for v in totals / int(count)), f"{totals[0] / totals[2]:.0%}")
 
 
-def estate(side):
-    """Streets side by side, with one grid of lines over them all."""
-    rng = np.random.default_rng(side)
-    buried = [
-        Buried(run.kind, run.points_m + np.array([32 * east, 22 * north, 0]))
-        for east, north in np.ndindex(side, side)
-        for run in random_site(rng).buried
-    ]
-    site = Site(buried, (32 * side, 22 * side))
-    lines = grid_lines(site.size_m, 0.5)
-    return site, Crew(site, rng).scan(lines), lines
-
-
 def whole_job(side):
     """From the files to the report, in a process of its own so that its peak memory is its own."""
-    site, detections, lines = estate(side)
+    site, detections, lines = estate(side, side)
     settings = MapSettings()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -181,10 +171,14 @@ def stone_soup(detections, lines):
     sensor = LinearGaussian(4, (0, 2), np.diag([0.06, 0.08]) ** 2)
     updater, prior = KalmanUpdater(sensor), np.diag([0, 0.25, 0, 0.025]) ** 2
 
+    by_line = defaultdict(list)
+    for detection in detections:
+        by_line[detection.line].append(detection)
+
     def scans(group):
         for step, line in enumerate(line for line in lines if line.group == group):
             when = datetime(2020, 1, 1) + timedelta(seconds=step)
-            own = [d for d in detections if d.line == line.name]
+            own = by_line[line.name]
             seen = [[d.y_m if group == "A" else d.x_m, d.depth_m] for d in own]
             yield (
                 when,
@@ -204,22 +198,11 @@ def stone_soup(detections, lines):
                 tracks |= live
         return tracks
 
-    return timed(run)[1]
-
-
-def peer():
-    head("Detections", "March", "Stone Soup", "Ratio")
-    for seed in range(3):
-        rng = np.random.default_rng(seed)
-        lines = grid_lines((30, 20), 0.5)
-        detections = Crew(random_site(rng), rng).scan(lines)
-        ours_s = timed(map_of, detections, lines, MapSettings(method="march"))[1]
-        theirs_s = stone_soup(detections, lines)
-        row(len(detections), f"{ours_s:.2f} s", f"{theirs_s:.2f} s", f"{theirs_s / ours_s:.0f}")
+    return run
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cases, streets, advice, scale, peer)}
+    parts = {part.__name__: part for part in (cases, streets, advice, scale)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,90 @@
+"""Simulated input files of any size for each job. Each writer gives what is true of its site."""
+
+import numpy as np
+
+from support.radar import SPACING_M, traces, write_dzt
+from support.street import saved
+from undermap.cart.camera import write_camera
+from undermap.cart.mount import write_mount
+from undermap.io.clouds.las_writer import write_laz
+from undermap.io.tum import write_tum
+from undermap.radar.formats.gssi import dzt_header, dzt_scans
+from undermap.sim.cart import CartSimulation
+from undermap.sim.cart.radar import SAMPLES, Pipe
+from undermap.sim.metal.surveys import Walk, scattered, walked
+from undermap.sim.street import Buried, Crew, Site, grid_lines, random_site
+from undermap.sim.tunnel import Inspection
+from undermap.sim.tunnel.case import write_reference
+
+_FIELDS = [f"b{axis}_{part}_nt" for part in ("inphase", "quadrature") for axis in "xyz"]
+_STRETCH_M = 12.0
+
+
+def radar_line(path, stretches):
+    """Three pipes in each 12 m."""
+    rng, pipes, parts = np.random.default_rng(0), [], []
+    for number in range(stretches):
+        places_m = np.array([3.0, 6.0, 9.0]) + rng.uniform(-0.5, 0.5, 3)
+        own = [Pipe(at_m, rng.uniform(0.4, 1.0), rng.uniform(0.03, 0.06)) for at_m in places_m]
+        parts.append(traces(own, _STRETCH_M - SPACING_M / 2, seed=number))
+        pipes += [(number * _STRETCH_M + p.distance_m, p.depth_m) for p in own]
+    write_dzt(path, np.vstack(parts))
+    return np.array(pipes)
+
+
+def estate(across, along):
+    """Streets side by side, with one grid of lines over them all."""
+    rng = np.random.default_rng(across)
+    buried = [
+        Buried(run.kind, run.points_m + np.array([32 * east, 22 * north, 0]))
+        for east, north in np.ndindex(across, along)
+        for run in random_site(rng).buried
+    ]
+    site = Site(buried, (32 * across, 22 * along))
+    lines = grid_lines(site.size_m, 0.5)
+    return site, Crew(site, rng).scan(lines), lines
+
+
+def streets(folder, across, along):
+    site, detections, lines = estate(across, along)
+    saved(folder, detections, lines)
+    return site
+
+
+def lawn(path, area_m2):
+    """An object to each 10 m²."""
+    rng, side_m = np.random.default_rng(0), area_m2**0.5
+    objects = scattered(rng, side_m, round(area_m2 / 10), 0.7)
+    readings = walked(rng, objects, Walk(side_m))
+    table = np.column_stack([*readings.stations_m, *readings.values.reshape(6, -1)])
+    np.savetxt(path, table, "%.6f", ",", header=",".join(["x", "y", "z", *_FIELDS]), comments="")
+    return objects
+
+
+def cart_folder(folder, settings):
+    """With a radar file whose traces the slipping wheel triggered."""
+    cart = CartSimulation(settings)
+    (folder / "images").mkdir(parents=True)
+    frames_s, counts_s = (np.arange(0, cart.site.walk.duration_s, step) for step in (0.1, 0.02))
+    for number, time_s in enumerate(frames_s):
+        (folder / "images" / f"frame{number}.jpg").write_bytes(cart.jpeg(time_s))
+    np.savetxt(folder / "times.txt", frames_s, "%.3f")
+    counts = np.column_stack([counts_s, cart.counted_m(counts_s)])
+    np.savetxt(folder / "encoder.csv", counts, "%.3f", ",", header="time,distance_m", comments="")
+    write_camera(folder / "camera.yaml", cart.site.camera)
+    write_mount(folder / "rig.yaml", cart.site.mount)
+    rolled_m = np.maximum.accumulate(counts[:, 1])
+    fired_s = np.interp(np.arange(0, rolled_m[-1], 0.02), rolled_m, counts_s)
+    metres_s = np.array_split(fired_s, len(fired_s) // 50)
+    scans = (dzt_scans(cart.traces(times_s)) for times_s in metres_s)
+    header = dzt_header(SAMPLES, cart.radar.window_ns, 0.02, 50)
+    (folder / "LINE.DZT").write_bytes(header + b"".join(scans))
+    return cart.site
+
+
+def inspections(folder, settings):
+    drive = Inspection(settings)
+    write_reference(folder / "reference.laz", settings)
+    write_laz(folder / "survey.laz", drive.cloud())
+    write_tum(folder / "survey.tum", drive.odometry)
+    return drive.truth
