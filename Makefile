@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint setup bags lock clean
+.PHONY: demo test test-slow lint setup bench bags lock clean
 
 demo: setup  ## A boat follows a simulated cable, through real ROS 2 nodes
 	$(BIN)/undermap demo boat -o out/demo
@@ -10,8 +10,9 @@ test: setup  ## The tests, but for the slow ones; ARGS goes to pytest
 	@scripts/system-packages test
 	scripts/loopback-only $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
-test-slow: setup  ## Whole runs of each rig; then installs by pip and colcon, which need the network
-	scripts/loopback-only $(BIN)/pytest tests/slow -m "not registry"
+test-slow: setup  ## The docs' examples; whole runs of each rig; then installs by pip and colcon, which need the network
+	scripts/loopback-only $(BIN)/pytest tests/slow -n 2 -m manual
+	scripts/loopback-only $(BIN)/pytest tests/slow -m "not registry and not manual"
 	$(BIN)/pytest tests/slow -m registry
 
 lint: setup  ## Style, types and the import contract
@@ -30,6 +31,10 @@ setup: .venv/installed  ## The virtual environment, ROS 2 and our messages
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 		--requirement requirements/lock.txt --editable .
 	touch $@
+
+bench: setup  ## Every job's accuracy, time and memory beside its peer; ARGS names some jobs
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements/lock.txt --group bench
+	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 bags: setup  ## The sample bags
 	$(BIN)/python scripts/sample_bags.py $(ARGS)

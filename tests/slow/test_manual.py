@@ -1,0 +1,100 @@
+"""The examples in the README and the docs, as they are written."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+from support import REPOSITORY
+from support.browser import opened
+from support.cluster import Cluster
+from support.desk import furnish
+
+from undermap.cli import application
+from undermap.cli.options import given
+from undermap.rigs.rig import load_rig
+
+pytestmark = pytest.mark.manual
+PAGES = {p.stem: p for p in (REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md")))}
+# These need instruments, or take minutes and have tests of their own. Their words are checked.
+LIVE = "up", "doctor", "demo"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [line for line in lines if line.startswith("undermap ")]
+
+
+@pytest.fixture(scope="session")
+def furnished(tmp_path_factory):
+    furnish(desk := tmp_path_factory.mktemp("desk"))
+    return desk
+
+
+@pytest.fixture
+def desk(furnished, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(furnished, tmp_path / "desk"))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    Path("boat.yaml").write_text(blocks("first-survey", "yaml")[0])
+    return Path.cwd()
+
+
+def run(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+    return done.stdout
+
+
+def stand_in_for(line):
+    """Check a live command's flags and settings, and leave the bag that it would have recorded."""
+    _, name, *words = shlex.split(line, comments=True)
+    asked = typer.main.get_command(application()).commands[name].make_context(name, words).params
+    config = asked["config"] and Path(asked["config"])
+    load_rig(asked["rig"]).plan(asked.get("source", "sim"), given(config, asked["assignments"]))
+    if asked.get("output"):
+        shutil.copytree(f"bags/{asked['rig']}", Path(asked["output"], "bag"), dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_each_command_runs_and_its_report_opens_with_no_error_or_request(page, desk):
+    for text in blocks(page, "yaml"):
+        if named := re.match(r"# (\S+\.yaml)", text):
+            Path(named[1]).write_text(text)
+    if page == "README":
+        stand_in_for("undermap demo boat -o out/demo")  # `make demo`
+    for line in commands(page):
+        if line.split()[1] in LIVE:
+            stand_in_for(line)
+        elif "--scheduler" in line:
+            with Cluster(desk) as cluster:
+                cluster.add_worker()
+                assert run("bash", "-c", re.sub(r"tcp://\S+", cluster.address, line))
+        else:
+            printed = run("bash", "-c", re.sub(r"serial://[^']+", "box.log", line))
+            for report in re.findall(r"^Report: (.*)", printed, re.M):
+                assert "<h1" in opened(desk / report)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_each_program_prints_what_it_found(page, desk):
+    for program in blocks(page, "python"):
+        assert re.search(r"\d\.\d", run(sys.executable, "-c", program)), program
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_each_link_leads_to_a_page_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        linked = PAGES[page].parent / target if target else PAGES[page]
+        assert linked.exists(), target
+        headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M) if anchor else []
+        slugs = {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+        assert not anchor or anchor in slugs, f"{target}#{anchor}"
