@@ -74,7 +74,7 @@ def test_on_the_bare_cabinet_what_is_claimed_is_within_5_cm():
     assert not len(numbers) or aligned_rms(places, true_m) < 0.05
 
 
-def test_the_bundles_gradient_is_that_of_its_cost():
+def small_bundle():
     rng = np.random.default_rng(0)
     poses = Poses(turns(rng.normal(0, 0.05, (3, 3))), rng.normal(0, 0.2, (3, 3)))
     rays, nearness = rng.normal(0, 0.3, (20, 2)), rng.uniform(0.2, 0.5, 20)
@@ -83,9 +83,29 @@ def test_the_bundles_gradient_is_that_of_its_cost():
     seen = projected(poses[views], places - poses.positions[views])[0] + rng.normal(
         0, 1e-5, (40, 2)
     )
-    bundle = Bundle(np.zeros(20, int), rays, nearness, points, views, seen, 1e-3, np.zeros(6))
+    return Bundle(np.zeros(20, int), rays, nearness, points, views, seen, 1e-3, np.zeros(6)), poses
+
+
+@pytest.mark.parametrize("sightings", [1, 7, 32])
+def test_a_long_bundle_gives_the_same_in_parts_as_whole(sightings, monkeypatch):
+    bundle, poses = small_bundle()
+    bundle = bundle.keeping(~np.isin(bundle.points, (0, 9, 19)))  # some with no sighting
+
+    def figures():
+        equations = bundle.equations(poses)
+        steps = equations.gradient, equations.depth_step(np.linspace(-1, 1, 24))
+        return equations.hessian.toarray(), *steps, bundle.misses(poses), *bundle.placed(poses, 0.1)
+
+    whole = figures()
+    monkeypatch.setattr("undermap.cart.vision.bundle._PART_SIGHTINGS", sightings)
+    for ours, theirs in zip(figures(), whole, strict=True):
+        assert ours * 1.0 == pytest.approx(theirs * 1.0, rel=1e-6, abs=1e-6)
+
+
+def test_the_bundles_gradient_is_that_of_its_cost():
+    bundle, poses = small_bundle()
     equations = bundle.equations(poses)
-    settled = replace(bundle, nearness=nearness + equations.own_step)
+    settled = replace(bundle, nearness=bundle.nearness + equations.own_step)
 
     def cost(step):
         return replace(settled, lens=step[18:]).cost(poses.nudged(step[:18]))

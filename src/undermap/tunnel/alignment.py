@@ -39,7 +39,7 @@ class AlignedSurvey:
         if self.by_time and chunk.time_s is not None:
             when = chunk.time_s + self.alignment.clock_offset_s
         else:
-            when = self.lining.bore.axis.local(chunk.xyz_m)[:, 0]
+            when = self.lining.bore.axis.chainage_m(chunk.xyz_m)
         return self.registration.correction.moved(chunk.xyz_m, when)
 
 
@@ -49,7 +49,7 @@ def align(
     sample = sample_of(cloud)
     check_overlap(reference, sample.xyz_m, settings.max_drift_m)
     clock = reconciled(sample, path, settings) if path else _BY_CHAINAGE
-    chainage_m = reference.bore.axis.local(sample.xyz_m)[:, 0].copy()
+    chainage_m = reference.bore.axis.chainage_m(sample.xyz_m)
     from_ends = _entered_at(chainage_m, sample.time_s)
     survey = lining_of(cloud, sample, order=chainage_m)
     pairs = pair_joints(reference, survey, from_ends, settings)
@@ -57,7 +57,7 @@ def align(
         when = sample.time_s + clock.offset_s
         course = Course.along(path, *np.add(sample.span_s, clock.offset_s))
     else:
-        when, course = survey.bore.axis.local(sample.xyz_m)[:, 0], _centre_line(survey)
+        when, course = survey.bore.axis.chainage_m(sample.xyz_m), _centre_line(survey)
     ties = ties_between(reference, survey, pairs, sample.xyz_m, when)
     _check_one_pass(reference, course.position_at(ties.time_s[::50]))
     found = register(reference, ties, course, settings.drift_length_m)
@@ -85,7 +85,7 @@ def _centre_line(survey: Lining) -> Course:
 
 
 def _check_one_pass(reference: Lining, driven_m: Floats) -> None:
-    chainage_m = reference.bore.axis.local(driven_m)[:, 0]
+    chainage_m = reference.bore.axis.chainage_m(driven_m)
     back_m = min((np.maximum.accumulate(k * chainage_m) - k * chainage_m).max() for k in (1, -1))
     if back_m > _LONGEST_REVERSAL_M:
         raise InputError(f"the survey doubles back by {back_m:.0f} m; give each pass by itself")

@@ -4,7 +4,10 @@ A point is a ray of the keyframe that first saw it, and an inverse depth along t
 with that keyframe, the horizon is an ordinary place, and eliminating it is a division.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from undermap.cart.vision.lens import corrected, lens_slopes
 
 _ROBUST_SIGMAS = 2.5
 _BEHIND = 1e3  # the miss of a point that is behind the camera
+_PART_SIGHTINGS = 30_000  # each takes about a kilobyte while its equations are formed
 
 
 def cauchy(misses: Floats) -> tuple[Floats, Floats]:
@@ -46,11 +50,21 @@ class Equations:
 
     hessian: Any  # sparse, six rows for each pose
     gradient: Floats
-    coupling: Any  # sparse: from a step of the poses to that of the inverse depths
+    couplings: list[Any]  # sparse: from a step of the poses to that of some inverse depths
     own_step: Floats  # of the inverse depths, if the poses stay
 
     def depth_step(self, pose_step: Floats) -> Floats:
-        return np.asarray(self.own_step - self.coupling @ pose_step)
+        pull: Floats = np.concatenate([each @ pose_step for each in self.couplings])
+        return self.own_step - pull
+
+    def joined(self, other: "Equations") -> "Equations":
+        """With those of further points."""
+        return Equations(
+            self.hessian + other.hessian,
+            self.gradient + other.gradient,
+            self.couplings + other.couplings,
+            np.concatenate([self.own_step, other.own_step]),
+        )
 
 
 @dataclass(frozen=True)
@@ -66,13 +80,21 @@ class Bundle:
 
     def misses(self, poses: Poses) -> Floats:
         """Of each sighting, in sigmas."""
-        flat = projected(poses[self.views], self._geometry(poses)[2])[0]
-        return np.asarray(np.hypot(*(flat - corrected(self.seen, self.lens)).T) / self.sigma)
+        misses = np.empty(len(self.points))
+        for sightings, part in self._parts():
+            flat = projected(poses[part.views], part._geometry(poses)[2])[0]
+            misses[sightings] = np.hypot(*(flat - corrected(part.seen, self.lens)).T)
+        return misses / self.sigma
 
     def cost(self, poses: Poses) -> float:
         return float(cauchy(np.minimum(self.misses(poses), _BEHIND))[0].sum())
 
     def equations(self, poses: Poses) -> Equations:
+        # The damping holds a point that has no parallax, and says nothing else.
+        damping = 0.01 / float(np.mean(np.abs(self.nearness))) ** 2
+        return reduce(Equations.joined, (p._equations(poses, damping) for _, p in self._parts()))
+
+    def _equations(self, poses: Poses, damping: float) -> Equations:
         rays, baselines, towards = self._geometry(poses)
         flat, slopes = projected(poses[self.views], towards)
         errors = (flat - corrected(self.seen, self.lens)) / self.sigma
@@ -101,16 +123,15 @@ class Bundle:
             (along, self.points, np.arange(count + 1)), (2 * count, len(self.nearness))
         )
 
-        # The damping holds a point that has no parallax, and says nothing else.
-        strength = np.bincount(self.points, (along**2).sum(axis=(1, 2)), len(self.nearness))
-        strength = strength + 0.01 / np.mean(np.abs(self.nearness)) ** 2
+        squares = (along**2).sum(axis=(1, 2))
+        strength = np.bincount(self.points, squares, len(self.nearness)) + damping
         transposed = by_poses.T
         mixed = transposed @ by_depths
         coupling = mixed.T
         coupling.data = coupling.data / np.repeat(strength, np.diff(coupling.indptr))[:, None, None]
         own_step = -(by_depths.T @ errors) / strength
         hessian = transposed @ by_poses - mixed @ coupling
-        return Equations(hessian, transposed @ errors + mixed @ own_step, coupling, own_step)
+        return Equations(hessian, transposed @ errors + mixed @ own_step, [coupling], own_step)
 
     def triangulated(self, poses: Poses) -> Floats:
         """Each point's inverse depth by linear least squares, with no first guess."""
@@ -127,8 +148,10 @@ class Bundle:
 
     def placed(self, poses: Poses, least_parallax_rad: float) -> tuple[Floats, Bools]:
         """The points that were seen from far enough apart to have a depth, and which those are."""
-        rays, _, towards = self._geometry(poses)
-        sines = np.linalg.norm(np.cross(rays, towards), axis=1) / np.sum(rays**2, axis=1)
+        sines = np.empty(len(self.points))
+        for sightings, part in self._parts():
+            rays, _, towards = part._geometry(poses)
+            sines[sightings] = np.linalg.norm(np.cross(rays, towards), axis=1) / np.sum(rays**2, 1)
         sure = np.bincount(self.points, sines > least_parallax_rad, len(self.nearness)) > 0
         own = lifted(corrected(self.rays[sure], self.lens)) / self.nearness[sure, None]
         return poses[self.anchors[sure]].to_map(own), sure
@@ -138,6 +161,20 @@ class Bundle:
         return replace(
             self, points=self.points[chosen], views=self.views[chosen], seen=self.seen[chosen]
         )
+
+    def _parts(self) -> Iterator[tuple[Ints | slice, "Bundle"]]:
+        """Runs of its points, each with all their sightings, and which sightings those are."""
+        if len(self.points) <= _PART_SIGHTINGS:
+            yield slice(None), self
+            return
+        order = np.argsort(self.points, kind="stable")
+        firsts = np.unique(self.points[order[_PART_SIGHTINGS::_PART_SIGHTINGS]])
+        edges = np.union1d(firsts, [0, len(self.nearness)])
+        shares = np.split(order, np.searchsorted(self.points, edges[1:-1], sorter=order))
+        for (first, end), own in zip(pairwise(edges), shares, strict=True):
+            points = self.anchors[first:end], self.rays[first:end], self.nearness[first:end]
+            sightings = self.points[own] - first, self.views[own], self.seen[own]
+            yield own, Bundle(*points, *sightings, self.sigma, self.lens)
 
     def _geometry(self, poses: Poses) -> tuple[Floats, Floats, Floats]:
         """Along the map's axes: the anchor's ray, the anchor from the view, the view's ray."""

@@ -14,7 +14,7 @@ from pyproj import CRS
 from undermap.arrays import Floats
 from undermap.errors import InputError
 
-CHUNK_POINTS = 500_000
+CHUNK_POINTS = 200_000
 CHUNK_BYTES = 32_000_000
 TIME_NAMES = ("gps_time", "gpstime", "timestamp", "time", "t")
 _MAX_HEADER_LINES = 1000

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undermap.arrays import Floats
+from undermap.arrays import Floats, in_blocks
 from undermap.compiled import compiled
 
 STATION_M = 0.25
@@ -44,6 +44,9 @@ class Axis:
     def local(self, xyz_m: Floats) -> Floats:
         """(n, 3): each point's chainage, and how far it is left of and above the line."""
         return _local(self.stations_m, self.frames, np.ascontiguousarray(xyz_m, float))
+
+    def chainage_m(self, xyz_m: Floats) -> Floats:
+        return in_blocks(lambda some_m: self.local(some_m)[:, 0], xyz_m)
 
     def world(self, local_m: Floats) -> Floats:
         """The inverse of `local`."""

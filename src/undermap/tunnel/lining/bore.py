@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import Delaunay, QhullError
 
-from undermap.arrays import Bools, Floats, Ints
+from undermap.arrays import Bools, Floats, Ints, in_blocks
 from undermap.errors import InputError
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.axis import Axis
@@ -29,7 +29,7 @@ class Bore:
 
     def unrolled(self, xyz_m: Floats) -> Floats:
         """(n, 3): chainage, arc round the lining, and depth behind it."""
-        return self.section.unrolled(self.axis.local(xyz_m))
+        return in_blocks(lambda some_m: self.section.unrolled(self.axis.local(some_m)), xyz_m)
 
     def world(self, unrolled_m: Floats) -> Floats:
         return self.axis.world(self.section.rolled(unrolled_m))

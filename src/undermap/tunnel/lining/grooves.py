@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
-from undermap.arrays import Bools, Floats, Ints
+from undermap.arrays import Bools, Floats, Ints, in_blocks
 from undermap.filters.robust import robust_sigma
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.bore import Bore
@@ -45,17 +45,21 @@ class Grooves:
 
 
 def find_grooves(bore: Bore, unrolled_m: Floats) -> Grooves:
-    index, depths_m, threshold_m = _depths_behind_each_side(bore, unrolled_m)
-    local_m, is_deep = bore.section.rolled(unrolled_m[index]), np.minimum(*depths_m.T) > threshold_m
-    lean = _common_lean(local_m[is_deep])
-    local_m[:, 0] -= local_m[:, 1:] @ lean
-    chainage_m = local_m[:, 0]
-    peaks_m = _crowded_chainages(chainage_m[is_deep], bore)
-    joint = np.searchsorted((peaks_m[1:] + peaks_m[:-1]) / 2, chainage_m)
-    near = np.abs(chainage_m - np.append(peaks_m, np.inf)[joint]) < _WINDOW_M
-    if not near.any():
+    relief = _fine_relief(bore, unrolled_m)
+    is_plain, is_deep, threshold_m = _plain_and_deep(bore, relief, unrolled_m)
+    lean = _common_lean(bore.section.rolled(unrolled_m[is_deep]))
+
+    def upright(some_m: Floats) -> Floats:
+        local_m = bore.section.rolled(some_m)
+        local_m[:, 0] -= local_m[:, 1:] @ lean
+        return local_m
+
+    peaks_m = _crowded_chainages(upright(unrolled_m[is_deep])[:, 0], bore)
+    is_near = in_blocks(lambda some_m: _nearest(peaks_m, upright(some_m)) >= 0, unrolled_m)
+    if not len(index := np.flatnonzero(is_plain & is_near)):
         return Grooves(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0), [], 0.0)
-    points = _Points(index, local_m, depths_m, joint).only(near)
+    local_m, depths_m = upright(unrolled_m[index]), _behind_each_side(relief, unrolled_m[index])
+    points = _Points(index, local_m, depths_m, _nearest(peaks_m, local_m))
     deep = points.only(points.depth_m > threshold_m)
     planes = _robust_planes(deep, peaks_m)
     is_inside = np.abs(deep.offsets_m(planes)) < _CORE_M
@@ -100,27 +104,42 @@ class _Points:
         )
 
 
-def _depths_behind_each_side(bore: Bore, unrolled_m: Floats) -> tuple[Ints, Floats, float]:
-    """The plain lining's points, their depths, and a depth that noise and texture seldom reach."""
+def _fine_relief(bore: Bore, unrolled_m: Floats) -> Raster:
     per_m2 = len(unrolled_m) / (bore.axis.length_m * bore.section.perimeter_m)
     row_m = _ASIDE_M / 2
-    relief = Raster.blank(bore, row_m, float(np.clip(6 / (per_m2 * row_m), 0.2, 1.0)))
-    relief = relief.of_medians(unrolled_m)
-    before_m, after_m = (unrolled_m[:, 2] - relief.at(unrolled_m, k * _ASIDE_M) for k in (-1, 1))
-    depth_m = np.fmin(before_m, after_m)
+    blank = Raster.blank(bore, row_m, float(np.clip(6 / (per_m2 * row_m), 0.2, 1.0)))
+    return blank.of_medians(unrolled_m)
+
+
+def _behind_each_side(relief: Raster, unrolled_m: Floats) -> Floats:
+    """(n, 2): each point's depth behind the lining before it, and behind that after it."""
+    depths_m = np.array([unrolled_m[:, 2] - relief.at(unrolled_m, k * _ASIDE_M) for k in (-1, 1)])
+    least_m = np.fmin(*depths_m)
+    return np.where(depths_m < least_m + _STEP_M, depths_m, least_m).T  # not behind a lamp
+
+
+def _plain_and_deep(bore: Bore, relief: Raster, unrolled_m: Floats) -> tuple[Bools, Bools, float]:
+    """The plain lining's points, and those past a depth that noise and texture seldom reach."""
+    depth_m = in_blocks(lambda some_m: np.fmin(*_behind_each_side(relief, some_m).T), unrolled_m)
+    if not (is_known := np.isfinite(depth_m)).any():
+        return is_known, is_known, np.inf
     # Beside a tray or a kerb the lining's depth changes too quickly to tell a groove by.
-    columns = relief.values.shape[1]
-    column, few = relief.cells(unrolled_m) % columns, np.flatnonzero(np.isfinite(depth_m))[::3]
-    if not len(few):
-        return few, np.empty((0, 2)), np.inf
+    columns, few = relief.values.shape[1], np.flatnonzero(is_known)[::3].copy()
+    column = in_blocks(lambda some_m: (relief.cells(some_m) % columns).astype("i4"), unrolled_m)
     rough_m = groups.quantiles(column[few], np.abs(depth_m[few]), columns, 0.75)
-    is_plain = rough_m < 2 * np.nanmedian(rough_m)
-    is_plain &= ~bore.section.is_floor(relief.centres()[:columns, 1])
-    index = np.flatnonzero(is_plain[column] & (depth_m > -_STEP_M) & (depth_m < _DEPTHS_M[1]))
-    depths_m, least_m = np.column_stack([before_m[index], after_m[index]]), depth_m[index, None]
-    depths_m = np.where(depths_m < least_m + _STEP_M, depths_m, least_m)  # not behind a lamp
-    noise_m = robust_sigma(least_m[::7]) if len(index) else np.inf
-    return index, depths_m, max(_DEPTHS_M[0], 3.5 * noise_m)
+    is_smooth = rough_m < 2 * np.nanmedian(rough_m)
+    is_smooth &= ~bore.section.is_floor(relief.centres()[:columns, 1])
+    is_plain = is_smooth[column] & (depth_m > -_STEP_M) & (depth_m < _DEPTHS_M[1])
+    noise_m = robust_sigma(depth_m[is_plain][::7]) if is_plain.any() else np.inf
+    threshold_m = max(_DEPTHS_M[0], 3.5 * noise_m)
+    return is_plain, is_plain & (depth_m > threshold_m), threshold_m
+
+
+def _nearest(peaks_m: Floats, local_m: Floats) -> Ints:
+    """The candidate that each point is near, or -1."""
+    joint = np.searchsorted((peaks_m[1:] + peaks_m[:-1]) / 2, local_m[:, 0])
+    is_near = np.abs(local_m[:, 0] - np.append(peaks_m, np.inf)[joint]) < _WINDOW_M
+    return np.where(is_near, joint, -1)
 
 
 def _common_lean(deep_m: Floats) -> Floats:

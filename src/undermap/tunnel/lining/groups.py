@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undermap.arrays import Floats, Ints
+from undermap.arrays import Floats, Ints, in_blocks
 
 
 def quantiles(group: Ints, values: Floats, count: int, share: float = 0.5) -> Floats:
@@ -12,7 +12,8 @@ def quantiles(group: Ints, values: Floats, count: int, share: float = 0.5) -> Fl
         return np.full(count, np.nan)
     # One sort of a combined key is ten times quicker than a sort on two keys.
     low, span = values.min(), float(np.ptp(values)) + 1.0
-    ordered = np.sort(group * span + (values - low))
+    ordered = in_blocks(lambda own, value: own * span + (value - low), group, values)
+    ordered.sort()
     rank = np.cumsum(sizes) - sizes + share * (sizes - 1)
     below, above = (np.clip(f(rank), 0, len(values) - 1).astype(int) for f in (np.floor, np.ceil))
     middle = (ordered[below] + ordered[above]) / 2 - np.arange(count) * span + low

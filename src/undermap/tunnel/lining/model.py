@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
 
-from undermap.arrays import Bools, Floats, Ints
+from undermap.arrays import Bools, Floats, Ints, in_blocks
 from undermap.errors import InputError
 from undermap.tunnel.lining.axis import normalised
 from undermap.tunnel.lining.bore import Bore, find_bore
@@ -42,8 +42,8 @@ class Lining:
                 f"{bore.axis.length_m:.0f} m of lining, so nothing fixes the position along it"
             )
         lining = Lining(bore, grooves, Raster.blank(bore, CELL_M, CELL_M))
-        plain_m = unrolled_m[~lining.in_groove(xyz_m, unrolled_m[:, 0])]
-        return Lining(bore, grooves, lining.relief.of_medians(plain_m))
+        is_plain = ~in_blocks(lining.in_groove, xyz_m, unrolled_m[:, 0])
+        return Lining(bore, grooves, lining.relief.of_medians(unrolled_m, is_plain))
 
     @property
     def joint_chainage_m(self) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from undermap.arrays import Floats, Ints
+from undermap.arrays import Bools, Floats, Ints, in_blocks
 from undermap.compiled import compiled
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.bore import Bore
@@ -28,13 +28,14 @@ class Raster:
     def holding(self, values: Floats) -> "Raster":
         return replace(self, values=values.reshape(self.values.shape))
 
-    def of_medians(self, unrolled_m: Floats) -> "Raster":
-        """The same cells, with the median depth of the points in each."""
+    def of_medians(self, unrolled_m: Floats, chosen: Bools | bool = True) -> "Raster":
+        """The same cells, with the median depth of the chosen points in each."""
         within = (unrolled_m[:, 0] >= 0) & (unrolled_m[:, 0] < len(self.values) * self.row_m)
-        depth_m = unrolled_m[:, 2].clip(-20, 20)[within]
-        return self.holding(
-            groups.quantiles(self.cells(unrolled_m)[within], depth_m, self.values.size)
-        )
+        within &= chosen
+        cells = in_blocks(self.cells, unrolled_m)[within]
+        depth_m = unrolled_m[:, 2][within]
+        depth_m.clip(-20, 20, out=depth_m)
+        return self.holding(groups.quantiles(cells, depth_m, self.values.size))
 
     def cells(self, unrolled_m: Floats) -> Ints:
         """Each point's cell, counted through the rows; the nearest if it is beyond the ends."""
