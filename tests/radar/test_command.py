@@ -88,7 +88,7 @@ def test_gnss_places_a_grid_on_the_map_and_its_heights_shape_the_picture(site, t
     features = json.loads((tmp_path / "picks.geojson").read_text())["features"]
     point = next(f["geometry"] for f in features if f["geometry"]["type"] == "Point")
     assert point["coordinates"] == pytest.approx([9 + 1.8 / 78_847, 45], abs=2e-7)
-    assert found.sections[2].figure.axes[1].get_ylabel() == "Height (m)"
+    assert found.sections[2].figure().axes[1].get_ylabel() == "Height (m)"
 
 
 def test_rows_can_be_deleted_and_added_and_passed_on(site, tmp_path):

@@ -51,9 +51,9 @@ def fits(targets: Sequence[Target], unit: str) -> Figure:
     for target, row in zip(targets, grid.reshape(-1, 3), strict=True):
         peak = float(np.abs(target.measured).max())
         residual = target.measured - target.fitted
-        _panel(row[0], target, target.measured, peak, f"{target.number}: measured, {unit}")
-        _panel(row[1], target, target.fitted, peak, "fitted")
-        _panel(row[2], target, residual, float(np.abs(residual).max()), "residual")
+        _panel(row[0], target, target.measured, peak, unit, f"{target.number}: measured")
+        _panel(row[1], target, target.fitted, peak, unit, "fitted")
+        _panel(row[2], target, residual, float(np.abs(residual).max()), unit, "residual")
     return _laid_out(figure)
 
 
@@ -62,26 +62,25 @@ def picks(targets: Sequence[Target], unit: str) -> Figure:
     figure, grid = panels(2.4 * rows, rows, 3)
     for target, axes in zip(targets, grid, strict=False):
         peak = float(np.abs(target.measured).max())
-        _panel(axes, target, target.measured, peak, f"{target.number}: measured, {unit}")
+        _panel(axes, target, target.measured, peak, unit, f"{target.number}: measured")
     for axes in grid[len(targets) :]:
         axes.set_visible(False)
     return _laid_out(figure)
 
 
-def _panel(axes: Any, target: Target, values: Floats, limit: float, title: str) -> None:
+def _panel(axes: Any, target: Target, values: Floats, limit: float, unit: str, title: str) -> None:
+    """Its title gives the scale, as a colour bar for each would double the time to draw."""
     east_m, north_m = target.around_x_m - target.x_m, target.around_y_m - target.y_m
-    dots = axes.scatter(
+    axes.scatter(
         east_m, north_m, c=values, s=22, cmap="RdBu_r", vmin=-limit, vmax=limit, linewidths=0
     )
     axes.plot(0, 0, "+", color=INK)
     reach_m = 1.08 * float(np.abs([east_m, north_m]).max()) + 0.01
     axes.set(aspect="equal", xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m))
-    axes.set_title(title, fontsize=9)
+    scale = np.format_float_positional(limit, 2, fractional=False, trim="-")
+    axes.set_title(f"{title}, ±{scale} {unit}", fontsize=9, y=1.0)
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=3)
-    bar = axes.figure.colorbar(dots, cax=axes.inset_axes([1.04, 0, 0.05, 1]))
-    bar.ax.tick_params(labelsize=8)
-    bar.ax.locator_params(nbins=3)
 
 
 def _laid_out(figure: Figure) -> Figure:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -128,12 +129,13 @@ def _pictures(survey: MetalSurvey) -> Iterator[Section]:
             "The upward field, at the phase of its peak. Axes are metres from the target. The "
             "residual has a scale of its own, and should look like noise.",
         )
+    text += " Red is positive and blue negative, up to the value in each title."
     if len(survey.targets) > len(targets):
         text += f" Only the first {len(targets)} targets are drawn."
     for start in range(0, len(targets), _PER_FIGURE):
         some = targets[start : start + _PER_FIGURE]
         title = f"Targets {start + 1} to {start + len(some)}" if some[1:] else f"Target {start + 1}"
-        yield Section(title, text, draw(some, survey.unit))
+        yield Section(title, text, partial(draw, some, survey.unit))
 
 
 def _features(survey: MetalSurvey, table: Listing) -> Iterator[Feature]:

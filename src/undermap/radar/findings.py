@@ -144,14 +144,18 @@ def _line_sections(survey: RadarSurvey, viewers: dict[int, Viewer]) -> Iterator[
     for number in sorted({strip[0] for strip in chosen}):
         viewer, own_strips = viewers[number], sorted(s[1:] for s in chosen if s[0] == number)
         if sum(strip[0] == number for strip in strips) > 1:
-            figure = figures.overview(viewer, survey.picks_on(number), [s[0] for s in own_strips])
+            figure = partial(
+                figures.overview, viewer, survey.picks_on(number), [s[0] for s in own_strips]
+            )
             text = "The strongest echo at each place. The stretches marked along the top follow."
             yield Section(f"{viewer.line.name}, whole", text, figure)
         plates = [plate for plate in survey.plates if plate.line == number]
         for span_m, picks in own_strips:
             title = "{}, {:.1f} to {:.1f} m".format(viewer.line.name, *span_m)
             yield Section(
-                title, _processing(viewer), figures.radargram(viewer, span_m, picks, plates)
+                title,
+                _processing(viewer),
+                partial(figures.radargram, viewer, span_m, picks, plates),
             )
 
 

@@ -16,7 +16,8 @@ class Section:
 
     title: str
     text: str = ""  # also the figure's description for a screen reader
-    figure: Figure | None = None
+    # Where there may be many, give what draws each, so that only one is in memory at a time.
+    figure: Figure | Callable[[], Figure] | None = None
     table: Listing | None = None
 
 

@@ -1,8 +1,9 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 import base64
+import gc
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,10 @@ def render(findings: Sequence[Findings], run: Mapping[str, Any]) -> str:
     )
 
 
-def _png(figure: Figure) -> str:
+def _png(figure: Figure | Callable[[], Figure]) -> str:
+    if not isinstance(figure, Figure):
+        gc.collect()  # the last one's parts refer to each other
+        figure = figure()
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     return base64.b64encode(image.getvalue()).decode()

@@ -1,6 +1,7 @@
 """One radar line as its file holds it, whatever the instrument."""
 
 import math
+import mmap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -54,8 +55,17 @@ class Profile:
         """Signal alone, about zero."""
         with np.errstate(invalid="ignore", over="ignore"):  # damaged floats become zeros below
             values = np.array(self.stored[traces], dtype=np.float32) - np.float32(self.zero)
+        _release(self.stored)
         values[:, : self.marker_samples] = values[:, self.marker_samples, None]
         return values if self.stored.dtype.kind != "f" else np.nan_to_num(values, False, 0, 0, 0)
+
+
+def _release(stored: Any) -> None:
+    """What was read of a mapped file would otherwise stay in this process's memory."""
+    while isinstance(stored, np.ndarray):
+        stored = stored.base
+    if isinstance(stored, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        stored.madvise(mmap.MADV_DONTNEED)
 
 
 def checked_timing(samples: float, window_ns: float, path: Path | str) -> tuple[int, float]:
