@@ -1,7 +1,7 @@
 """Damages sound files at random, and holds that each is then read or refused.
 
 The tests run a few seeds. For a long run, from the tests folder:
-python -m support.fuzzing SECONDS [PARSER...]
+python -m support.fuzzing CPU_SECONDS [PARSER...]
 """
 
 import itertools
@@ -92,11 +92,10 @@ class Target:
 def fuzz(name, duration_s, first_seed):
     folder = Path(tempfile.mkdtemp())
     target, faults, read = Target(name, folder), set(), 0
-    end_s, first_cpu_s = time.monotonic() + duration_s, time.process_time()
+    first_cpu_s = time.process_time()
     for count in itertools.count():
-        if time.monotonic() > end_s:
+        if (start_s := time.process_time()) > first_cpu_s + duration_s:
             break
-        start_s = time.process_time()
         try:
             read += target.tried(first_seed + count)
             if time.process_time() - start_s > _SLOW_S:
