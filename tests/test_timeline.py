@@ -48,7 +48,13 @@ def steadied(step_s, at_s, silent_s=(0, 0)):
 def test_streams_stay_in_step_across_a_jump_even_if_one_was_silent(step_s, at_s, silent_s):
     wheel_s, radar_s = steadied(step_s, at_s, silent_s)
     assert radar_s == pytest.approx(wheel_s, abs=1e-5)
-    assert np.abs(wheel_s).max() < 0.2
+    assert np.abs(wheel_s).max() < 1e-3
+
+
+def test_one_stamp_a_few_seconds_ahead_is_not_followed_by_a_step_back():
+    clock = SteadyClock()
+    read_s = [clock.read("wheel", time_s) for time_s in (1.0, 1.1, 6.0, 1.2, 1.3, 1.4, 1.5)]
+    np.testing.assert_equal(read_s, [1.0, 1.1, math.nan, 1.2, 1.3, 1.4, 1.5])
 
 
 def test_a_wild_stamp_is_left_out_and_a_long_silence_is_not_a_jump():

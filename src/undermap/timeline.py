@@ -1,13 +1,12 @@
 """Telling a late or repeated message from a clock that has jumped."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 JUMP_S = 2.0  # after a smaller step back, the stamps soon catch up
 _WITNESSES = 3  # stamps in a row that must agree on the new time
 _WILD_S = 10.0
-_UNSEEN_S = 0.1  # about what passes while the witnesses come
 
 
 class Arrival(Enum):
@@ -42,7 +41,8 @@ class _Stream:
     lead_s: float  # over the others, if it has a clock of its own
     newest_s: float
     offset_s: float
-    witnesses: int = 0
+    witnesses_s: list[float] = field(default_factory=list)
+    pace_s: float = math.inf  # from one stamp to the next
     doubted_s: float = math.nan  # a stamp far ahead, which the next must bear out
 
 
@@ -68,17 +68,18 @@ class SteadyClock:
             own.offset_s = self._nearest_offset_s(stamp_s - own.lead_s)
         time_s = stamp_s + own.offset_s
         ahead_s = time_s - own.lead_s - self._now_s
-        is_wild = min(time_s - own.newest_s, ahead_s) > _WILD_S
+        is_wild = min(time_s - own.newest_s, ahead_s) > min(JUMP_S + own.pace_s, _WILD_S)
         if is_wild and not 0 < time_s - own.doubted_s < _WILD_S:
             own.doubted_s = time_s
             return math.nan
         is_behind = max(time_s - own.newest_s, ahead_s) < -JUMP_S
-        own.witnesses = own.witnesses + 1 if leads and is_behind else 0
-        if own.witnesses == _WITNESSES:
-            step_s = _UNSEEN_S - ahead_s
-            own.offset_s, own.witnesses = own.offset_s + step_s, 0
+        own.witnesses_s = [*own.witnesses_s, time_s] if leads and is_behind else []
+        if len(own.witnesses_s) == _WITNESSES:
+            step_s = self._step_s(own)
+            own.offset_s, own.witnesses_s = own.offset_s + step_s, []
             self.offsets_s.append(own.offset_s)
             time_s += step_s
+        own.pace_s = time_s - own.newest_s if time_s > own.newest_s else own.pace_s
         own.newest_s, own.doubted_s = max(own.newest_s, time_s), math.nan
         self._now_s = max(self._now_s, time_s - own.lead_s) if leads else self._now_s
         return time_s
@@ -90,6 +91,12 @@ class SteadyClock:
 
     def offset_s(self, name: str) -> float:
         return self._streams[name].offset_s if name in self._streams else 0.0
+
+    def _step_s(self, own: _Stream) -> float:
+        """The first witness is taken to have come when it was due, at the stream's own pace."""
+        first_s, *_, last_s = sorted(own.witnesses_s)
+        due_s = own.newest_s + min((last_s - first_s) / (_WITNESSES - 1), JUMP_S)
+        return max(due_s, self._now_s + own.lead_s) - first_s
 
     def _first(self, stamp_s: float) -> _Stream:
         offset_s = self._nearest_offset_s(stamp_s)

@@ -65,12 +65,15 @@ def test_the_tunnel_localiser_goes_on_from_where_it_had_got_to(graph):
     drive = RINGS | {"length_m": 30.0, "speed_m_per_s": 1.5, "profile_points": 100}
     fixes = graph.watch(LOCALISER_TOPICS[Fix])
     run = Run(graph, "tunnel", "--source", "sim", **drive)
+    graph.until(lambda: fixes and fixes[-1].chainage_m > 6, timeout_s=300)
+    run.kill("joint_extractor")
+    graph.says("joint_extractor", "running again")
     # By then the odometry is more than half a ring out, so a fresh start would pair wrongly.
     graph.until(lambda: fixes and fixes[-1].chainage_m > 18, timeout_s=300)
     run.kill("tunnel_localiser")
     run.kill("viewer")
     run.ended()
-    assert restarts(run) == {"tunnel_localiser", "viewer"}
+    assert restarts(run) == {"joint_extractor", "tunnel_localiser", "viewer"}
     live, truth = (np.loadtxt(run.folder / name) for name in ("live.tum", "truth.tum"))
     late = live[live[:, 0] > live[0, 0] + 13]
     true_m = np.column_stack([np.interp(late[:, 0], truth[:, 0], axis) for axis in truth.T[1:4]])

@@ -57,15 +57,9 @@ def results(recorded: Bag, plan: Plan, anew: bool) -> list[Findings]:
         found, buried = _alone(recorded, plan, anew or plan.source == "sim"), []
     # A radar's own wheel alone adds nothing to its line.
     if cart.frames or cart.knows_turns or (len(cart.path.poses) and not found):
-        cart = replace(cart, notes=[*cart.notes, *bag.notes, *_clock_notes(bag.steps_s)])
+        cart = replace(cart, notes=[*cart.notes, *bag.notes])
         found.insert(0, cart_findings(cart, recording, lambda: _frames(bag), buried, settings))
     return found
-
-
-def _clock_notes(steps_s: list[float]) -> list[str]:
-    if not steps_s:
-        return []
-    return [f"The clock was set back by {steps_s[-1]:.0f} s. Later times are by the old clock."]
 
 
 def _frames(bag: Bag) -> Iterator[Frame]:

@@ -9,13 +9,14 @@ from numpy.lib.recfunctions import repack_fields
 from undermap.errors import InputError, suggestion
 from undermap.geo.trajectory import Trajectory
 from undermap.io.bags import Bag
+from undermap.io.bags.steady import SteadyBag
 from undermap.io.clouds import Chunk, Cloud
 from undermap.io.clouds.chunks import CHUNK_POINTS
 from undermap.io.clouds.pointcloud2 import PointScan
 from undermap.io.topics import R, Topic
-from undermap.tunnel.poses import mounted, trajectory_of
+from undermap.tunnel.poses import Pose, mounted, trajectory_of
 from undermap.tunnel.settings import TunnelSettings
-from undermap.tunnel.topics import ODOMETRY, PROFILER
+from undermap.tunnel.topics import PROFILER
 
 _FIXED_FRAMES = ("map", "odom", "world", "earth", "utm")
 _NEAREST_M = 0.1  # a maker gives zeros for no return
@@ -33,9 +34,10 @@ def topic_in(bag: Bag, usual: Topic[R], name: str, setting: str) -> Topic[R] | N
     return None
 
 
-def recorded_path(bag: Bag, name: str) -> Trajectory | None:
-    topic = topic_in(bag, ODOMETRY, name, "odometry_topic")
-    return trajectory_of([pose for _, pose in bag.records([topic])]) if topic else None
+def recorded_path(bag: Bag, odometry: Topic[Pose]) -> tuple[Bag, Trajectory | None]:
+    """With the bag as it must be read to keep in step with that path, if its clock was set back."""
+    steady = SteadyBag(bag, [odometry], in_order=True)
+    return steady, trajectory_of([pose for _, pose in steady.records([odometry])])
 
 
 class BagCloud(Cloud):

@@ -11,8 +11,9 @@ from undermap.geo.trajectory import Trajectory
 from undermap.io.bags import Bag, is_bag
 from undermap.io.clouds import Chunk, Cloud, open_cloud
 from undermap.io.tum import read_tum
-from undermap.tunnel.bag_cloud import BagCloud, recorded_path
+from undermap.tunnel.bag_cloud import BagCloud, recorded_path, topic_in
 from undermap.tunnel.settings import TunnelSettings
+from undermap.tunnel.topics import ODOMETRY
 
 
 def open_inspection(
@@ -25,7 +26,8 @@ def open_inspection(
             raise InputError(f"its CRS, {cloud.crs.name}, is not in metres; reproject it", file)
         return cloud, path
     bag = Bag(file)
-    path = path or recorded_path(bag, settings.odometry_topic)
+    if not path and (topic := topic_in(bag, ODOMETRY, settings.odometry_topic, "odometry_topic")):
+        bag, path = recorded_path(bag, topic)
     return BagCloud(bag, path, settings), path
 
 

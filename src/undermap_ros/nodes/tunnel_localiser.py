@@ -42,7 +42,7 @@ class TunnelLocaliserNode(SurveyNode[LocaliserSettings]):
         self.route(LOCALISER_TOPICS, self._localiser.finish())
 
     def _add(self, record: Pose | Features) -> None:
-        restarts = self._localiser.restarts
+        restarts, set_back_s = self._localiser.restarts, self._localiser.set_back_s
         for told in self._localiser.add(record):
             self.publish(LOCALISER_TOPICS[type(told)], told)
             if isinstance(told, Fix) and told.status.is_lost:
@@ -51,6 +51,8 @@ class TunnelLocaliserNode(SurveyNode[LocaliserSettings]):
                 self.report(Level.OK, "running")
         if self._localiser.restarts > restarts:
             self.report(Level.WARN, "time went back, so the drive was begun anew")
+        elif self._localiser.set_back_s != set_back_s:
+            self.report(Level.WARN, "the clock jumped")
 
 
 if __name__ == "__main__":

@@ -36,9 +36,10 @@ class Sweep:
     ring: Ints | None
     start_s: float
     end_s: float
+    added_s: float  # to its stamp, since the clock was set back
 
     @staticmethod
-    def of(scan: PointScan) -> "Sweep":
+    def of(scan: PointScan, added_s: float = 0.0) -> "Sweep":
         xyz_m, delay_s, ring = scan.xyz_m(), scan.delays_s(), None
         squared_m2 = np.einsum("ij,ij->i", xyz_m, xyz_m)
         kept = np.flatnonzero((squared_m2 > _NEAREST_M**2) & (squared_m2 < _FARTHEST_M**2))
@@ -53,8 +54,9 @@ class Sweep:
             xyz_m.take(kept, axis=0),
             None if delay_s is None else delay_s[kept] - first_s,
             None if ring is None else ring[kept].astype(int),
-            scan.time_s + first_s,
-            scan.time_s + last_s,
+            scan.time_s + added_s + first_s,
+            scan.time_s + added_s + last_s,
+            added_s,
         )
 
 
@@ -70,8 +72,9 @@ class JointExtractor:
 
     def add(self, record: Pose | PointScan) -> Iterator[Features]:
         if isinstance(record, PointScan):
-            self._waiting.append(Sweep.of(record))
-            self._compare_clocks(self._waiting[-1])
+            if np.isfinite(time_s := self._odometry.scan_time_s(record.time_s)):
+                self._waiting.append(Sweep.of(record, time_s - record.time_s))
+                self._compare_clocks(self._waiting[-1])
         elif self._odometry.add(record):
             self._waiting.clear()
         while self._waiting and (self._is_covered() or len(self._waiting) > _WAITING_SCANS):
@@ -115,7 +118,7 @@ class JointExtractor:
             joints, slope = sightings(walls, xyz_m, int(np.count_nonzero(np.bincount(sweep.ring))))
         near_m = _thinned(xyz_m[np.abs(xyz_m[:, 0]) < _LINING_REACH_M], 10 * _LINING_POINTS)
         return Features(
-            float(start_s + end_s) / 2,
+            float(start_s + end_s) / 2 - sweep.added_s,
             _thinned(near_m, _LINING_POINTS),
             _road_strips(near_m, joints[:, :3], slope),
             joints[:, :3],

@@ -2,36 +2,57 @@
 
 from bisect import bisect_left, bisect_right
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from undermap.geo.trajectory import Trajectory
+from undermap.timeline import SteadyClock
 from undermap.tunnel.poses import Pose, trajectory_of
 
 _KEPT_S = 60.0
 _LONGEST_GAP_S = 1.0
 _OVERHANG_S = 0.03
+_SAME_PLACE_M = 3.0
 
 
 class History:
+    """Its times are on a clock that runs on when the vehicle's is set back."""
+
     def __init__(self) -> None:
         self._poses: deque[Pose] = deque()
         self._times_s: deque[float] = deque()
+        self._first: Pose | None = None
+        self._clock = SteadyClock()
 
     @property
     def newest_s(self) -> float:
         return self._times_s[-1] if self._times_s else -np.inf
 
+    @property
+    def set_back_s(self) -> float:
+        return self._clock.offsets_s[-1]
+
     def add(self, pose: Pose) -> bool:
-        """Whether time has gone back, as when a bag loops. The past is then forgotten."""
-        went_back = pose.time_s < self.newest_s - _LONGEST_GAP_S
-        while self._poses and (went_back or self._times_s[0] < pose.time_s - _KEPT_S):
-            self._poses.popleft()
-            self._times_s.popleft()
-        if pose.valid and pose.time_s > self.newest_s:
-            self._poses.append(pose)
-            self._times_s.append(pose.time_s)
-        return went_back
+        """Whether the drive has begun again, as when a bag loops. The past is then forgotten."""
+        if not pose.valid:
+            return False
+        if is_again := self._is_start_again(pose):
+            self._poses, self._times_s = deque(), deque()
+            self._first, self._clock = None, SteadyClock()
+        time_s = self._clock.read("odometry", pose.time_s)
+        if self.newest_s < time_s < np.inf:
+            self._first = self._first or pose
+            self._poses.append(replace(pose, time_s=time_s))
+            self._times_s.append(time_s)
+            while self._times_s[0] < time_s - _KEPT_S:
+                self._poses.popleft()
+                self._times_s.popleft()
+        return is_again
+
+    def scan_time_s(self, stamp_s: float) -> float:
+        """Takes the scans' stamps in their order of arrival. NaN for a wild one."""
+        return self._clock.read("scans", stamp_s, leads=False)
 
     def around(self, start_s: float, end_s: float) -> Trajectory | None:
         """The poses that span an interval; None if they do not, or have a gap in it."""
@@ -42,3 +63,9 @@ class History:
             return None
         is_short = max(path.time_s[0] - start_s, end_s - path.time_s[-1]) > _OVERHANG_S
         return None if is_short else path
+
+    def _is_start_again(self, pose: Pose) -> bool:
+        if not (first := self._first) or pose.time_s >= self.newest_s - _LONGEST_GAP_S:
+            return False
+        is_there = np.linalg.norm(pose.position_m - first.position_m) < _SAME_PLACE_M
+        return bool(is_there and abs(pose.time_s - first.time_s) < _LONGEST_GAP_S)

@@ -34,20 +34,25 @@ class TunnelLocaliser:
         self._numbers = numbered(lining.joint_chainage_m)
         sigmas = [settings.start_sigma_m] * 3 + [_START_TURN_SIGMA_RAD] * 3 + [_START_SCALE_SIGMA]
         self._start = Gaussian(np.zeros(SIZE), np.diag(sigmas) ** 2)
-        self._waiting: deque[Features] = deque(maxlen=_WAITING_SCANS)
+        self._waiting: deque[tuple[float, Features]] = deque(maxlen=_WAITING_SCANS)
         self.restarts = -1
         self._restart()
 
+    @property
+    def set_back_s(self) -> float:
+        return self._odometry.set_back_s
+
     def add(self, record: Pose | Features) -> Iterator[Pose | Fix]:
         if isinstance(record, Features):
-            self._waiting.append(record)
+            if np.isfinite(time_s := self._odometry.scan_time_s(record.time_s)):
+                self._waiting.append((time_s, record))
         elif self._odometry.add(record):
             self._restart()
-        while self._waiting and self._waiting[0].time_s <= self._odometry.newest_s:
-            features = self._waiting.popleft()
-            path = self._odometry.around(features.time_s, features.time_s)
-            if path and not (self._poses and features.time_s <= self._poses[-1].time_s[0]):
-                at = path.at(features.time_s, extrapolate=True)
+        while self._waiting and self._waiting[0][0] <= self._odometry.newest_s:
+            time_s, features = self._waiting.popleft()
+            path = self._odometry.around(time_s, time_s)
+            if path and not (self._poses and time_s <= self._poses[-1].time_s[0]):
+                at = path.at(time_s, extrapolate=True)
                 yield from self._located(features, placed(at, self._settings.odometry_origin))
 
     def finish(self) -> Iterator[Smoothed]:

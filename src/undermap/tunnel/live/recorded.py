@@ -14,7 +14,7 @@ from undermap.io.clouds import Cloud
 from undermap.io.common_topics import HEALTH
 from undermap.io.topics import Published, Topic
 from undermap.report import Findings
-from undermap.tunnel.bag_cloud import BagCloud
+from undermap.tunnel.bag_cloud import BagCloud, recorded_path
 from undermap.tunnel.findings import findings
 from undermap.tunnel.job import compare_clouds
 from undermap.tunnel.live.extractor import JointExtractor
@@ -63,11 +63,11 @@ def through_the_steps(
 
 
 def bag_findings(
-    bag: Bag, extractor: ExtractorSettings, localiser: LocaliserSettings, anew: bool
+    recorded: Bag, extractor: ExtractorSettings, localiser: LocaliserSettings, anew: bool
 ) -> list[Findings]:
     """The lining's change if a profiler was recorded, and then the live localiser's account."""
     lidar, odometry, profiler = sensor_topics(extractor, localiser)
-    path = trajectory_of([pose for _, pose in bag.records([odometry])])
+    bag, path = recorded_path(recorded, odometry)
     if path is None:
         raise InputError(f"no odometry on {odometry.name}; set odometry_topic", bag.path)
     path = placed(path, localiser.odometry_origin)
@@ -79,7 +79,8 @@ def bag_findings(
             notes.append(f"The LiDAR's clock offset is {step.clock_offset_s:+.3f} s.")
     else:
         drive = _drive(bag.records(LOCALISER_TOPICS.values()))
-        said = (h.message for _, h in bag.records([HEALTH]) if h.name.endswith("joint_extractor"))
+        healths = (health for _, health in recorded.records([HEALTH]))
+        said = (health.message for health in healths if health.name.endswith("joint_extractor"))
         notes = [f"joint_extractor: {m}." for m in dict.fromkeys(said) if not m.endswith("running")]
     if next(bag.records([profiler]), None) is None:
         if not drive.fixes:
