@@ -124,3 +124,11 @@ def test_a_laz_whose_compression_record_or_index_is_corrupt_does_not_crash_the_d
     for byte in range(0, 256, 15):
         found, _ = read(path, whole[:-6] + bytes([byte]) * 6)
         assert found == pytest.approx(COLUMNS, abs=1e-6)
+
+
+@pytest.mark.parametrize("point_step", [12, 2**31 - 1])
+def test_a_field_far_outside_its_point_is_refused_and_not_read(point_step):
+    message = message_of(pointcloud2.scan_of(1.0, "", np.ones((2, 3))))
+    message.fields[1].offset, message.point_step = 2**31 - 2, point_step
+    with pytest.raises(ValueError, match=r"outside its point|larger than the limit"):
+        pointcloud2.decode(message)

@@ -13,6 +13,7 @@ TYPE_NAME = "sensor_msgs/msg/PointCloud2"
 _DATATYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "gps_time")
 _LONGEST_SWEEP_S = 2.0
+_MAX_POINT_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,11 @@ def decode(message: Any) -> PointScan:
     """A view of the message's bytes. One that holds less than it claims gives its whole points."""
     order = ">" if message.is_bigendian else "<"
     fields = [field for field in message.fields if field.name and field.count <= 1]
+    # NumPy checks this in 32 bits, and would then read far outside the message.
+    if any(field.offset >= message.point_step for field in fields):
+        raise ValueError("a field lies outside its point")
+    if message.point_step > _MAX_POINT_BYTES:
+        raise ValueError(f"a point is larger than the limit of {_MAX_POINT_BYTES:,} bytes")
     layout = np.dtype(
         {
             "names": [field.name for field in fields],
