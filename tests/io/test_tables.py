@@ -60,6 +60,16 @@ SAVED_FORMS = {
     "degrees and minutes": CLEAN.replace("50.5", "50°30.0'N").replace("-4.25", "W 4 15"),
     "seconds of arc": CLEAN.replace("151.125", "151:07:30E"),
     "NMEA minutes": CLEAN.replace("-33.75", '"3345.000,S"'),
+    "hemispheres in columns": "time,lat,N/S,lon,,depth_m\n"
+    "1750000000.5,50.5,N,4.25,W,3.048\n1750000001.5,3345.000,S,151.125,E,1524.0\n",
+    "hemispheres by name, apart": (
+        f"{HEADER},lat_dir,lon_dir\n{FIRST},North,West\n{SECOND},s,e\n".replace("-", "")
+    ),
+    "a course beside a position": "time,lat,direction,lon,depth_m\n"
+    "1750000000.5,50.5,S,-4.25,3.048\n1750000001.5,-33.75,N,151.125,1524.0\n",
+    "a row of units": f"{HEADER}\ns,deg,deg,[ft]\n{FIRST}\n{SECOND}\n".replace("depth_m", "depth")
+    .replace("3.048", "10")
+    .replace("1524.0", "5000"),
     "ISO times": with_times("2025-06-15T15:06:40.5Z", "2025-06-15 17:06:41.5+02:00"),
     "day-first times": with_times("15/06/2025 15:06:40.5", "15/06/2025 3:06:41.5 PM"),
     "date and time apart": with_times("2025-06-15,15:06:40.5", "2025-06-15,15:06:41.5").replace(
@@ -93,6 +103,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
         (CLEAN.replace("depth_m", "depth_m,Depth"), "both give depth_m"),
         (with_times("01/02/2025 10:00", "01/02/2025 10:01"), "day first or month first"),
         (CLEAN.replace("3.048", '"3,048"').replace("1524.0", "7"), "decimal comma or thousands"),
+        (CLEAN + CLEAN.replace("depth_m", "depth_ft"), "line 4, column time: another header"),
+        (CLEAN.replace("\n", "\ns,deg,deg,cubits\n", 1), "unknown unit 'cubits'"),
         (b"PK\x03\x04rest of a workbook", "save it as CSV"),
         (b"\x01\x02\x00\xff" * 50, "binary"),
         (HEADER + "x" * 200_000, "limit of 100,000 bytes"),

@@ -76,6 +76,16 @@ def coordinate(text: str, hemispheres: str) -> float:
     return (-1 if negative else 1) * (degrees + minutes / 60 + seconds / 3600)
 
 
+def hemispheres_in(cells: Sequence[str], letters: str) -> list[str]:
+    """Each cell's letter, if a column holds only those of two hemispheres or their names."""
+    names = (name for name in ("NORTH", "SOUTH", "EAST", "WEST") if name[0] in letters)
+    known = {word: name[0] for name in names for word in (name, name[0])}
+    if all(cell.upper() in known or cell.lower() in BLANKS for cell in cells):
+        sides = [known.get(cell.upper(), "") for cell in cells]
+        return sides if any(sides) else []
+    return []
+
+
 def day_comes_first(cells: Sequence[str]) -> bool:
     """The order of a column's dates where the year comes last."""
     if said := dialect().dates:

@@ -45,6 +45,10 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+|°", text.lower())
 
 
+def unit_in(text: str) -> str:
+    return "".join(_words(text))
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -57,7 +61,7 @@ class Column:
         """If a header means this column: how far down the aliases it is, and its unit."""
         bracketed = _BRACKETED.fullmatch(header)
         found, unit = self._without_unit(_words(header))
-        bracketed_unit = "".join(_words(bracketed[2])) if bracketed else None
+        bracketed_unit = unit_in(bracketed[2]) if bracketed else None
         if (chosen := dialect().header_for(self.name)) and header.lower() == chosen.lower():
             return -1, bracketed_unit or unit
         for rank, name in enumerate((self.name, *self.aliases)):
@@ -69,6 +73,9 @@ class Column:
             if found == stem:
                 return rank, unit
         return None
+
+    def has_unit(self, unit: str) -> bool:
+        return unit in self._factors
 
     def factor(self, unit: str) -> float:
         if unit and unit not in self._factors:

@@ -12,8 +12,8 @@ import numpy as np
 
 from undermap.arrays import Bools, Floats, Ints
 from undermap.errors import InputError
-from undermap.io.cells import BLANKS
-from undermap.io.columns import Column, Kind, unix_seconds
+from undermap.io.cells import BLANKS, hemispheres_in
+from undermap.io.columns import Column, Kind, unit_in, unix_seconds
 from undermap.io.files import MAX_TEXT_BYTES, read_blocks, read_text
 
 MAX_ROWS = 5_000_000
@@ -21,6 +21,7 @@ MAX_LINE_BYTES = 100_000
 _HEADER_SEARCH_LINES = 100
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's error value is no comment
 _DELIMITERS = ",;\t| "
+_HEMISPHERE = re.compile(r"hem|^lat|^lon|^n\W?s$|^e\W?w$|^$")  # a header
 _NUMERAL = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 Cell: TypeAlias = str | int | float | None
@@ -73,10 +74,11 @@ def read_table(path: Path, columns: Sequence[Column], header_optional: bool = Fa
     find = _find_header_or_numbers if header_optional else _find_header
     start, delimiter, header = find(path, lines, columns)
     rows, cut = _data_rows(path, lines, start, delimiter, header)
+    located = _with_units(_locate(path, header, columns), rows)
     table = Table(path, np.array(list(rows), dtype=int))
     table.note_dropped(cut, "it was cut short")
     complete = np.ones(len(rows), dtype=bool)
-    for column, (index, unit) in _locate(path, header, columns).items():
+    for column, (index, unit) in located.items():
         texts = _column_texts(list(rows.values()), header, index, column)
         if column.kind is Kind.TEXT:
             table.texts[column.name] = [_unguarded(text) for text in texts]
@@ -189,6 +191,22 @@ def _locate(
     return found
 
 
+def _with_units(
+    located: dict[Column, tuple[int, str]], rows: dict[int, list[str]]
+) -> dict[Column, tuple[int, str]]:
+    """A first row with no figure in it may give the units. It is then taken out of the rows."""
+    line, row = next(iter(rows.items()), (0, []))
+    units = {
+        column: unit_in(row[index])
+        for column, (index, _) in located.items()
+        if column.kind is not Kind.TEXT and index < len(row) and row[index].lower() not in BLANKS
+    }
+    if any(map(_NUMERAL.fullmatch, row)) or not any(c.has_unit(unit) for c, unit in units.items()):
+        return located
+    del rows[line]
+    return {column: (index, units.get(column) or unit) for column, (index, unit) in located.items()}
+
+
 def _data_rows(
     path: Path, lines: list[str], start: int, delimiter: str, header: list[str]
 ) -> tuple[dict[int, list[str]], list[int]]:
@@ -237,6 +255,14 @@ def _column_texts(rows: list[list[str]], header: list[str], at: int, column: Col
     if column.kind is Kind.TIME and "date" in names:
         pairs = zip(cells(names.index("date")), cells(at), strict=True)
         return [f"{day} {at}" if re.match(r"\d\d?:", at) else at for day, at in pairs]
+    if column.kind in (Kind.LATITUDE, Kind.LONGITUDE):
+        letters = "NS" if column.kind is Kind.LATITUDE else "EW"
+        for index, name in enumerate(names):
+            if index == at + 1 or _HEMISPHERE.search(name):
+                sides = hemispheres_in(cells(index), letters)
+                if sides and (_HEMISPHERE.search(name) or len(set(sides) - {""}) == 1):
+                    pairs = zip(cells(at), sides, strict=True)
+                    return [text if text.lower() in BLANKS else text + side for text, side in pairs]
     return cells(at)
 
 
@@ -253,7 +279,10 @@ def _parse(table: Table, column: Column, texts: list[str], unit: str, delimiter:
                 raise ValueError(f"{text} is out of range")
     except ValueError as error:
         line = "" if row is None else f"line {table.lines[row]}, "
-        raise InputError(str(error), table.path, f"{line}column {column.name}") from None
+        cause = str(error)
+        if row is not None and column.match(texts[row]):
+            cause = "another header begins here; put what follows in a file of its own"
+        raise InputError(cause, table.path, f"{line}column {column.name}") from None
     return unix_seconds(values) if column.kind is Kind.TIME else values
 
 
