@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from undermap.metal import MetalSettings, Status
+from undermap.metal.dipole import Dipole
 from undermap.metal.lines import find_lines
 from undermap.metal.settings import LoopSettings
+from undermap.metal.site import Site
+from undermap.metal.targets import target_of
 from undermap.metal.three_axis import three_axis_survey
 from undermap.sim.metal.ground import Buried, rod
 from undermap.sim.metal.scoring import NOTHING, Score
@@ -154,3 +157,17 @@ def test_lines_are_found_from_the_track(back_and_forth):
         [0 * along_m + k / 4, along_m[:: -1 if back_and_forth and k % 2 else 1]] for k in range(6)
     ]
     assert find_lines(np.hstack(lines)).tolist() == np.repeat(range(6), 50).tolist()
+
+
+def test_a_speck_that_one_reading_alone_bears_out_is_uncertain():
+    rng, walk = np.random.default_rng(0), replace(SMALL, spacing_m=0.5, step_m=0.2)
+    site = Site(walked(rng, [], walk), walk.loop.loop, level=False)
+    stations_m = site.readings.stations_m
+    x_m, y_m, z_m = stations_m[:, np.hypot(*(stations_m[:2] - 2.5)).argmin()]
+
+    def status(below_m):
+        place_m = np.array([x_m, y_m, z_m - below_m])
+        site.exchange(site.dipoles, [dipole := Dipole(place_m, np.full((2, 6), 1e-6))])
+        return target_of(site, dipole, 0.05**2 * np.eye(15), 1.0).status
+
+    assert (status(0.04), status(0.7)) == (Status.UNCERTAIN, Status.OK)

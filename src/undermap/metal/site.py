@@ -45,7 +45,7 @@ class Site:
         self._reach_m: dict[Dipole, float] = {}
         self._buckets: dict[tuple[int, ...], list[Dipole]] = defaultdict(list)
         # Readings far apart may each hold a whole anomaly.
-        self._closely_read = np.median(steps_m(readings.stations_m)) < 0.5 * loop.half_width_m
+        self.is_closely_read = np.median(steps_m(readings.stations_m)) < 0.5 * loop.half_width_m
         self.relevel()
 
     @property
@@ -67,7 +67,7 @@ class Site:
         residual_nt = self.levelled_nt - self.model_nt
         self.noise = measured_noise(residual_nt * ~self.spiked, self._slope, self._floor_nt)
         sigma_nt = self.noise.sigma_nt(self.model_nt, self._slope)
-        self.spiked = spikes(residual_nt / sigma_nt) & self._closely_read
+        self.spiked = spikes(residual_nt / sigma_nt) & self.is_closely_read
         self.patchiness = self._detector.patchiness(self._residual())
 
     def anomalies(self, apart_m: float) -> list[Anomaly]:

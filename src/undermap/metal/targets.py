@@ -18,6 +18,7 @@ from undermap.metal.tensor import diameter_m, principal, shape_of
 _POOR_MISFIT = 2.0
 _ROUGH_GROUND_M = 0.02
 _MAX_SIGMA_M = 0.1
+_SPARKS_SHARE = 0.9
 _MAX_SHOWN = 600
 
 
@@ -92,6 +93,13 @@ def _status(site: Site, dipole: Dipole, sigma_m: float, misfit: float) -> Status
     gaps_rad = np.diff(np.r_[bearings_rad, bearings_rad[:1] + math.tau])
     if gaps_rad.max(initial=0) > 0.8 * math.pi:
         return Status.EDGE
-    # Two sparks near each other pass for a speck just under the coil, in the air.
     is_in_the_air = dipole.position_m[2] > 3 * sigma_m + _ROUGH_GROUND_M
-    return Status.OK if sigma_m < _MAX_SIGMA_M and not is_in_the_air else Status.UNCERTAIN
+    is_sure = sigma_m < _MAX_SIGMA_M and not (is_in_the_air or _may_be_sparks(site, dipole))
+    return Status.OK if is_sure else Status.UNCERTAIN
+
+
+def _may_be_sparks(site: Site, dipole: Dipole) -> bool:
+    """Two readings have 12 numbers, so the 15 unknowns of a speck can fit any pair of sparks."""
+    field_nt = site.coupling(dipole, site.around([dipole.position_m])).field(dipole.elements_m3)
+    power = np.sort((field_nt**2).sum(axis=(0, 1)))
+    return bool(site.is_closely_read and power[-2:].sum() > _SPARKS_SHARE * power.sum())
