@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -25,6 +26,10 @@ def test_a_batch_equals_single_runs_goes_past_a_bad_file_and_redoes_only_changes
     assert "=bad.csv failed" in undermap(*words, status=2).stdout
     assert statuses(tmp_path / "out") == ["done", "done", "failed"]
     assert rows(tmp_path / "out/summary.csv")[2]["input"] == "'=bad.csv"
+    assert re.findall(r"href=\"\./(.*?)/", (tmp_path / "out/report.html").read_text()) == [
+        "day0",
+        "day1",
+    ]
     undermap("cable", logs[1], "--tone", 75, "-o", tmp_path / "single")
     assert rows(tmp_path / "out/day1/crossings.csv") == rows(tmp_path / "single/crossings.csv")
 
@@ -79,11 +84,52 @@ def test_inputs_of_one_name_get_folders_of_their_own(tmp_path):
 
 
 def test_tunnels_are_a_reference_and_its_surveys_or_folders_of_both(tmp_path):
-    for name in ("reference.laz", "survey.ply", "survey.tum", "later.laz"):
+    for name in ("reference.laz", "survey.ply", "survey.TUM", "later.laz"):
         (tmp_path / name).touch()
     files = [tmp_path / name for name in ("reference.laz", "survey.ply", "later.laz")]
     first, second = items_of("tunnel", files, [], tmp_path / "out")
     (whole,) = items_of("tunnel", [tmp_path], [], tmp_path / "out")
     assert first.inputs == whole.inputs == (files[0], files[1])
-    assert first.options == whole.options == ("--trajectory", str(tmp_path / "survey.tum"))
+    assert first.options == whole.options == ("--trajectory", str(tmp_path / "survey.TUM"))
     assert (second.inputs, second.options) == ((files[0], files[2]), ())
+
+
+def test_an_input_keeps_its_folder_and_takes_none_that_is_anothers(logs, tmp_path):
+    def item(*inputs):
+        return items_of("cable", inputs, ["--tone", "75"], tmp_path / "out")[0]
+
+    (tmp_path / "later").mkdir()
+    namesake = shutil.copy(logs[1], tmp_path / "later" / logs[0].name)
+    assert work(first := item(logs[0])).status == "done"
+    assert item(logs[0], namesake).folder == first.folder != item(namesake).folder
+    (tmp_path / "out/mine").mkdir()
+    (tmp_path / "out/mine/notes.txt").touch()
+    for name in ("run.json", "Earlier", "mine"):
+        assert item(tmp_path / f"{name}.csv").folder.name != name
+
+
+def test_a_batch_that_is_cut_short_leaves_no_summary_of_an_earlier_one(logs, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/summary.csv").write_text("status\ndone\n")
+    words = (
+        "batch",
+        "cable",
+        *logs,
+        "--tone",
+        75,
+        "--scheduler",
+        "nowhere://",
+        "-o",
+        tmp_path / "out",
+    )
+    assert "no dask scheduler" in refusal(*words)
+    assert statuses(tmp_path / "out") == ["waiting", "waiting"]
+
+
+@pytest.mark.parametrize("options", [["--picks", "a.csv"], ["--set", "known_depth_m=1"]])
+def test_what_holds_for_one_line_is_not_put_on_many(options, tmp_path):
+    files = [tmp_path / name for name in ("a.DT1", "a.HD", "b.DT1")]
+    (item,) = items_of("radar", files[:2], options, tmp_path)
+    assert item.inputs == (files[0],)
+    with pytest.raises(InputError, match="belongs to one input"):
+        items_of("radar", files, options, tmp_path)

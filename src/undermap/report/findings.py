@@ -19,6 +19,7 @@ class Section:
     # Where there may be many, give what draws each, so that only one is in memory at a time.
     figure: Figure | Callable[[], Figure] | None = None
     table: Listing | None = None
+    links: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by column and text
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,24 @@
 """From the words of `undermap batch` to one run of the job's command for each input."""
 
-import hashlib
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from undermap.cli.batch.receipts import folders_for
 from undermap.errors import InputError, suggestion
 from undermap.io.run_files import given_settings
 
 _CLOUDS = ".las", ".laz", ".ply", ".pcd", ".mcap", ".db3", ".bag", ""
+_OF_ONE_INPUT = {"--picks", "picks", "--known-depth", "known_depth_m", "--trajectory"}
 
 
 @dataclass(frozen=True)
 class Item:
     job: str
-    inputs: tuple[Path, ...]  # the command's arguments; the last gives the item its name
+    source: Path  # what the user named
+    inputs: tuple[Path, ...]  # the command's arguments
     options: tuple[str, ...]
     named: tuple[Path, ...]  # the files that options and settings name
     folder: Path
@@ -54,23 +55,44 @@ def settings_in(options: Sequence[str]) -> dict[str, Any]:
 
 
 def items_of(job: str, inputs: Sequence[Path], options: Sequence[str], output: Path) -> list[Item]:
-    paths = list(dict.fromkeys(path.resolve() for path in inputs))
+    paths, output = list(dict.fromkeys(path.resolve() for path in inputs)), output.resolve()
+    paths = _without_companions(paths) if job == "radar" else paths
     runs = list(_inspections(paths)) if job == "tunnel" else [(path, (path,)) for path in paths]
     if not runs:
         raise InputError("give the files or folders to work on")
-    items = []
-    for name, (_, own) in zip(_names([source for source, _ in runs]), runs, strict=True):
-        poses = own[-1].with_suffix(".tum")
-        has_poses = job == "tunnel" and "--trajectory" not in options and poses.is_file()
-        words = (*options, *(("--trajectory", str(poses)) if has_poses else ()))
+    if len(runs) > 1:
+        _refuse_what_is_of_one_input(options)
+    items, sources = [], [source for source, _ in runs]
+    for folder, (source, own) in zip(folders_for(sources, output), runs, strict=True):
+        needs_poses = job == "tunnel" and "--trajectory" not in options
+        poses = _beside(own[-1].parent, own[-1].stem, [".tum"]) if needs_poses else None
+        words = (*options, *(("--trajectory", str(poses)) if poses else ()))
         named = _existing([*words, *settings_in(words).values()])
-        items.append(Item(job, own, words, named, output.resolve() / name, Path.cwd()))
+        items.append(Item(job, source, own, words, named, folder, Path.cwd()))
     return items
+
+
+def _refuse_what_is_of_one_input(options: Sequence[str]) -> None:
+    given = {*options, *(name for name, value in settings_in(options).items() if value)}
+    for name in sorted(given & _OF_ONE_INPUT):
+        raise InputError(f"{name} belongs to one input, so give that input a run of its own")
+
+
+def _without_companions(paths: Sequence[Path]) -> list[Path]:
+    """A pattern such as `lines/*` names each line's header and positions too."""
+    from undermap.radar.formats import SAMPLE_SUFFIXES
+
+    def line(path: Path) -> tuple[Path, str]:
+        return path.parent, path.stem.lower()
+
+    samples = {path for path in paths if path.suffix.lower() in SAMPLE_SUFFIXES}
+    lines = set(map(line, samples))
+    return [path for path in paths if path in samples or path.is_dir() or line(path) not in lines]
 
 
 def _inspections(paths: Sequence[Path]) -> Iterator[tuple[Path, tuple[Path, ...]]]:
     """Folders that each hold a reference and a survey; or else one reference, and its surveys."""
-    pairs = {path: (_cloud(path, "reference"), _cloud(path, "survey")) for path in paths}
+    pairs = {path: [_beside(path, s, _CLOUDS) for s in ("reference", "survey")] for path in paths}
     if not any(all(pair) for pair in pairs.values()):
         if len(paths) == 1:
             cause = "give a reference and its surveys, or folders with a reference and a survey"
@@ -81,20 +103,10 @@ def _inspections(paths: Sequence[Path]) -> Iterator[tuple[Path, tuple[Path, ...]
         yield path, (reference or path / "reference.laz", survey or path / "survey.laz")
 
 
-def _cloud(folder: Path, stem: str) -> Path | None:
+def _beside(folder: Path, stem: str, suffixes: Sequence[str]) -> Path | None:
     held = sorted(folder.iterdir()) if folder.is_dir() else []
-    return next((p for p in held if p.stem.lower() == stem and p.suffix.lower() in _CLOUDS), None)
-
-
-def _names(sources: Sequence[Path]) -> list[str]:
-    """Each input's own. Those that share one are told apart by their whole paths."""
-    uses = Counter(source.stem.lower() for source in sources)
-    return [
-        source.stem
-        if uses[source.stem.lower()] == 1
-        else f"{source.parent.name}-{source.stem}-{hashlib.sha256(bytes(source)).hexdigest()[:4]}"
-        for source in sources
-    ]
+    named = (path for path in held if path.stem.lower() == stem.lower())
+    return next((path for path in named if path.suffix.lower() in suffixes), None)
 
 
 def _existing(values: Sequence[Any]) -> tuple[Path, ...]:

@@ -10,17 +10,20 @@ from pathlib import Path
 
 from undermap import __version__
 from undermap.cli.batch.items import Item
+from undermap.cli.batch.receipts import read_receipt, write_receipt
 from undermap.errors import InputError
-from undermap.io.files import replacing, sha256
-
-_RECEIPT = "batch.json"
+from undermap.io.files import sha256
 
 
 @dataclass(frozen=True)
 class Done:
-    status: str  # done, unchanged or failed
+    status: str  # waiting, done, unchanged or failed
     words: str  # the headline, or the cause
     notes: int = 0
+
+    @property
+    def is_current(self) -> bool:
+        return self.status in ("done", "unchanged")
 
 
 def work(item: Item, also: Sequence[str] = ()) -> Done:
@@ -34,8 +37,7 @@ def work(item: Item, also: Sequence[str] = ()) -> Done:
     done = _run([*item.words, *also], item.here)
     if done.status == "done":
         receipt = {"fingerprint": fingerprint, "words": done.words, "notes": done.notes}
-        with replacing(item.folder / _RECEIPT) as scratch:
-            scratch.write_text(json.dumps(receipt | {"results": _results(item.folder)}))
+        write_receipt(item.folder, item.source, receipt | {"results": _results(item.folder)})
     return done
 
 
@@ -61,7 +63,7 @@ def _run(words: Sequence[str], here: Path) -> Done:
 def _finished(folder: Path, fingerprint: str) -> Done | None:
     """The earlier result, if it was from the same input and settings and is all still there."""
     try:
-        receipt = json.loads((folder / _RECEIPT).read_text("utf-8"))
+        receipt = read_receipt(folder)
         if receipt["fingerprint"] == fingerprint and receipt["results"] == _results(folder):
             return Done("unchanged", receipt["words"], receipt["notes"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -86,8 +88,15 @@ def _digest(facts: object) -> str:
 
 
 def _files_read(item: Item) -> Iterator[Path]:
-    """With the companions of a radar file, which share its name."""
-    yield from (*item.inputs, *item.named)
+    """With the companions of a radar file, which share its name, and without the batch's own."""
+    output = item.folder.parent
+    for given in (*item.inputs, *item.named):
+        if given in output.parents:
+            yield from sorted(
+                p for p in given.rglob("*") if p.is_file() and output not in p.parents
+            )
+        else:
+            yield given
     source = item.inputs[-1]
     for path in sorted(source.parent.iterdir()) if item.job == "radar" else ():
         if path.stem.lower() == source.stem.lower() and path.is_file() and path != source:

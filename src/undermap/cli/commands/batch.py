@@ -16,7 +16,8 @@ def command(
     context: typer.Context,
     job: Annotated[str, typer.Argument(help=f"One of {', '.join(sorted(_JOBS))}.")],
     inputs: Annotated[
-        list[str], typer.Argument(help="Files or folders, and any of the job's own options.")
+        list[str],
+        typer.Argument(help="Files or folders, and the options that `undermap JOB --help` lists."),
     ],
     output: Output,
     scheduler: Scheduler = None,
@@ -25,10 +26,10 @@ def command(
     from undermap import progress
     from undermap.cli.batch.cluster import spread
     from undermap.cli.batch.items import items_of, settings_in, split
-    from undermap.cli.batch.summary import summary
+    from undermap.cli.batch.summary import WAITING, summary
     from undermap.cli.commands.settings import settings_model
     from undermap.io.dialect import adopted
-    from undermap.io.files import make_folder
+    from undermap.report import write_run
     from undermap.settings import validated
 
     if job not in _JOBS:
@@ -36,10 +37,12 @@ def command(
     paths, options = split(inputs, _arities(context.find_root().command, job))
     validated(settings_model(_JOBS[job]), adopted(settings_in(options)))
     items = items_of(job, paths, options, output)
-    make_folder(output)
+    run = f"batch {job}", {"options": " ".join(options)}
+    # So that an earlier summary does not pass for this one's, should the batch be cut short.
+    write_run(output, [summary(dict.fromkeys(items, WAITING))], *run)
     results = dict(progress.counted(f"{len(items)} runs", spread(items, scheduler), len(items)))
     found = summary({item: results[item] for item in items})
-    deliver(output, [found], f"batch {job}", {"options": " ".join(options)})
+    deliver(output, [found], *run)
     if found.notes:
         raise typer.Exit(2)
 
