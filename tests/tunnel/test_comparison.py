@@ -190,3 +190,14 @@ def test_a_trajectory_that_did_not_place_the_points_is_doubted():
 def test_a_doubted_comparison_claims_no_movement_in_its_headline():
     doubted = replace(compared(RINGS)[1], is_doubted=True)
     assert findings(doubted, print).headline.startswith("No result that can be relied on")
+
+
+@pytest.mark.parametrize("share", [0.921, 0.9225], ids=["seen by neither", "seen by the survey"])
+def test_a_groove_that_the_clouds_end_in_is_not_taken_for_movement(share):
+    site = {"length_m": 27.0, "profile_points": 1000, "scale_error": 0.0012}
+    site |= {"bulge_m": 0.0, "lorry": False}
+    (_, before), (drive, after) = inspection(False, **site), inspection(**site)
+    clouds = (cloud.only(slice(int(share * len(cloud.time_s)))) for cloud in (before, after))
+    found = compare_clouds(*clouds, drive.odometry, TunnelSettings(), None)
+    assert not moved(found)
+    assert np.isfinite(found.change.change_m).mean() > 0.75

@@ -1,14 +1,14 @@
 """A survey as tables, drawings and a report."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
 from undermap.cable import figures
+from undermap.cable.cautions import with_cautions
 from undermap.cable.changes import SIGNIFICANT_SIGMAS
 from undermap.cable.listing import BurialListing, References, burial_listing
-from undermap.cable.records import Crossing, Status
+from undermap.cable.records import Crossing
 from undermap.cable.settings import CableSettings
 from undermap.cable.survey import CableSurvey
 from undermap.io.cells import iso_time
@@ -18,22 +18,13 @@ from undermap.report import Findings, Section
 
 _TITLE = "Cable survey"
 _MAX_DRAWN_SIGMA_M = 1.0  # the route is not drawn through a gap where it is less certain
-_ADVICE = {
-    Status.NO_TONE: "no tone was heard. Check the generator and the tone's frequency",
-    Status.ONE_SIDED: "the line did not pass far enough over the cable, or ran too nearly along it",
-    Status.SATURATED: "the coil signal clipped. Lower the box's gain",
-    Status.POOR_GNSS: "the GNSS error was above max_position_sigma_m",
-    Status.BAD_FIT: "the field is not that of one cable. Look for a second cable or steel nearby, "
-    "and check the tone, the conductivity and the coils' calibration",
-    Status.UNCERTAIN: "the signal was too weak or too short for a useful fix",
-}
 
 
 def findings(
     survey: CableSurvey, settings: CableSettings, references: References | None = None
 ) -> Findings:
     tables = {"crossings": _crossings_table(survey)}
-    notes = [*survey.notes, *_failure_notes(survey)]
+    notes = list(with_cautions(survey).notes)
     lines = [
         Section(
             "Lines",
@@ -99,13 +90,6 @@ def _headline(survey: CableSurvey, listing: BurialListing) -> str:
         f" over {listing.route.along_m[-1]:.0f} m of cable:"
         f" {min(depths_m):.2f} to {max(depths_m):.2f} m below the water line{buried}."
     )
-
-
-def _failure_notes(survey: CableSurvey) -> list[str]:
-    counts = Counter(crossing.status for crossing in survey.crossings if not crossing.ok)
-    return [
-        f"No fix on {n} line{'s' * (n > 1)} ({s.value}): {_ADVICE[s]}." for s, n in counts.items()
-    ]
 
 
 def _crossings_table(survey: CableSurvey) -> Listing:

@@ -1,18 +1,21 @@
-"""The cable job on a file."""
+"""The cable job on a file, or on columns."""
 
-import os
-from pathlib import Path
-
+from undermap.cable.cautions import with_cautions
 from undermap.cable.logs import LogSettings, read_log
 from undermap.cable.settings import CableSettings
 from undermap.cable.survey import CableSurvey, survey_of
+from undermap.errors import InputError
+from undermap.io.arguments import AnyTable, Named, settings_of, table_file
 
 
 class CableLogSettings(CableSettings, LogSettings):
     """The localiser's settings, and the drivers' for a log of the box's own lines."""
 
 
-def locate_cable(log: str | os.PathLike[str], settings: CableLogSettings) -> CableSurvey:
+def locate_cable(log: AnyTable, settings: CableLogSettings | Named) -> CableSurvey:
     """Find the survey lines in a log, and the cable under each."""
-    read = read_log(Path(log), settings)
-    return survey_of(read.records, settings).noting(*read.notes)
+    with settings_of(CableLogSettings, settings) as settings, table_file(log, "log") as path:
+        if "tone_hz" not in settings.model_fields_set:
+            raise InputError("give tone_hz, as depths depend on it", "settings")
+        read = read_log(path, settings)
+        return with_cautions(survey_of(read.records, settings).noting(*read.notes))

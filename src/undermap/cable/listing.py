@@ -23,7 +23,6 @@ from undermap.io.tables import Table, read_table
 _TIDE = Column("height_m", Kind.LENGTH, ("tide", "level", "water_level", "tide_height"))
 _MAX_TIDE_GAP_S = 3700.0  # straight lines between hourly heights are good to about 3% of the range
 _DOUBT_SIGMAS = 2.0
-_LIKELY_BURIAL_M = (-3.0, 6.0)
 
 
 @dataclass(frozen=True)
@@ -151,17 +150,6 @@ def _notes(entries: list[Entry], references: References, settings: CableSettings
     elif off_datum and settings.datum_height_m is not None:
         notes.append(
             f"{len(off_datum)} fixes have no depth below datum, as they have no RTK height."
-        )
-    if unsounded := sum(math.isnan(entry.fix.burial_m) for entry in entries):
-        notes.append(
-            f"{unsounded} fixes have no burial, as there were no soundings;"
-            " their depths take the cable to lie on the seabed."
-        )
-    least_m, most_m = _LIKELY_BURIAL_M
-    if odd := sum(e.fix.burial_m < least_m or e.fix.burial_m > most_m for e in entries):
-        notes.append(
-            f"{odd} fixes lie over {-least_m:g} m above the seabed or {most_m:g} m under it."
-            " Check the water depth's unit and sign before trusting them."
         )
     if references.earlier and (apart := sum(entry.change is None for entry in entries)):
         notes.append(

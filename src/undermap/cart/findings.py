@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from undermap.cart import figures
+from undermap.cart.cautions import with_cautions
 from undermap.cart.mosaic import Mosaic
-from undermap.cart.records import CartSurvey, Status
+from undermap.cart.records import CartSurvey
 from undermap.geo.angles import heading_from_yaw
 from undermap.io.clouds import write_ply
 from undermap.io.gis import Drawing, Feature
@@ -18,7 +19,6 @@ from undermap.io.tum import write_tum
 from undermap.report import Findings, Section
 
 _DETAIL_M, _MOST_DETAILS = 8.0, 6  # a site much larger than this is also drawn in parts
-_LAST_STEP_M = 0.3  # by the wheel, at either end, is no loss of tracking
 
 
 def findings(
@@ -28,7 +28,7 @@ def findings(
     files: dict[str, Callable[[Path], object]] = {
         "trajectory.tum": partial(write_tum, trajectory=survey.trajectory)
     }
-    notes = [*_cautions(survey), *survey.notes]
+    notes = with_cautions(survey).notes
     if not len(survey.path.poses):
         headline = f"No path: none of the {survey.frames:,} frames could be tracked."
         return Findings("Cart", headline, notes, files=files)
@@ -58,30 +58,6 @@ def _headline(survey: CartSurvey) -> str:
         return f"{path} by the wheel, of unknown shape."
     frames = f" Tracked {share}." if survey.frames else ""
     return f"{path}, whose sigma reaches {sigma_m:.3f} m.{frames}"
-
-
-def _cautions(survey: CartSurvey) -> Iterator[str]:
-    path = survey.path
-    if not len(path.poses):
-        yield "Tracking needs sharp, textured images that overlap, from a camera that moves."
-        return
-    if not survey.is_metric:
-        yield "Lengths are in an unknown unit. Add encoder.csv, gnss.csv, or plates of known width."
-    elif not survey.is_radar:
-        yield "With no rig.yaml the path is the camera's, and there is no mosaic."
-    if not survey.knows_turns:
-        yield "Nothing told of turns, so the path is drawn straight, and nothing is placed on it."
-    by_wheel = np.array([status is Status.WHEEL for status in path.statuses])
-    blind_m = np.diff(path.poses.travelled_m)[by_wheel[1:] | by_wheel[:-1]].sum()
-    if survey.frames and blind_m > _LAST_STEP_M:
-        yield (
-            f"The camera did not track {blind_m:.1f} m of the path. The wheel carried on, and what "
-            "lies beyond is less sure: see path.csv's sigmas."
-        )
-    if survey.slips:
-        total_m = sum(abs(slip.excess_m) for slip in survey.slips)
-        count = f"{len(survey.slips)} place{'s' * (len(survey.slips) > 1)}"
-        yield f"The wheel slipped in {count}, by {total_m:.2f} m in all. The camera corrected that."
 
 
 def _sections(

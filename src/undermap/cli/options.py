@@ -42,9 +42,7 @@ def given(config: Path | None, assignments: list[str] | None, **flags: Any) -> d
     from undermap.io.dialect import adopted
     from undermap.io.run_files import given_settings
 
-    chosen = {
-        name: str(v) if isinstance(v, Path) else v for name, v in flags.items() if v is not None
-    }
+    chosen = {name: value for name, value in flags.items() if value is not None}
     return adopted(given_settings(config, assignments or ())) | chosen
 
 

@@ -3,7 +3,8 @@
 It is said once for a run, as the `tables.` settings, and holds for every table that is read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Literal
 
@@ -45,7 +46,7 @@ class Dialect(Settings):
         return next((header.strip() for name, _, header in pairs if name.strip() == column), None)
 
 
-class _Grouped(Settings):
+class TableSettings(Settings):
     tables: Dialect = Dialect()
 
 
@@ -56,11 +57,21 @@ def dialect() -> Dialect:
     return _IN_USE.get()
 
 
+@contextmanager
+def dialect_kept() -> Iterator[None]:
+    """What is adopted within the block ends with it."""
+    token = _IN_USE.set(dialect())
+    try:
+        yield
+    finally:
+        _IN_USE.reset(token)
+
+
 def adopted(given: Mapping[str, Any]) -> dict[str, Any]:
     """Take up the `tables.` settings among some dotted ones, and give back the rest."""
     ours = {name: value for name, value in given.items() if name.startswith(_PREFIX)}
     if ours:
-        _IN_USE.set(validated(_Grouped, ours).tables)
+        _IN_USE.set(validated(TableSettings, ours).tables)
     return {name: value for name, value in given.items() if name not in ours}
 
 

@@ -15,6 +15,7 @@ _POSITION = [
     for axis, other in zip("xyz", ("easting", "northing", "height"), strict=True)
 ]
 _QUATERNION = [Column(f"q{part}") for part in "xyzw"]
+TUM_NAMES = [column.name for column in (_TIME, *_POSITION, *_QUATERNION)]
 _UNIT_LENGTH_TOLERANCE = 0.01
 
 

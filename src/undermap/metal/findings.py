@@ -1,7 +1,6 @@
 """A survey as a dig list, drawings and a report."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
@@ -11,7 +10,8 @@ from undermap.geo.angles import direction, heading_from_yaw
 from undermap.io.gis import Drawing, Feature
 from undermap.io.tables import Cell, Listing
 from undermap.metal import figures
-from undermap.metal.records import MetalSurvey, Status, Target
+from undermap.metal.cautions import with_cautions
+from undermap.metal.records import MetalSurvey, Target
 from undermap.report import Findings, Section
 
 _MAX_PICTURED = 60
@@ -20,13 +20,6 @@ _CAUTION = (
     "The list gives an order to dig in, and clears nothing: an object that is too small or too "
     "deep, or that lies where no line ran, is not in it."
 )
-_ADVICE = {
-    Status.POOR_FIT: "dipoles do not explain the anomaly, so do not rely on the depth. Look for a "
-    "pipe, a sheet or a heap of scrap, and check the positions and the loop's size",
-    Status.EDGE: "the readings do not surround the object. Survey further on that side",
-    Status.UNCERTAIN: "the anomaly is too weak, or too thinly covered, to place well",
-    Status.UNRESOLVED: "there is an anomaly, but no dipole fits it",
-}
 _FORMATS = {
     "rank": "d",
     **dict.fromkeys(("x", "y", "depth_m", "axis_x", "axis_y", "axis_z"), ".4f"),
@@ -61,7 +54,7 @@ def findings(survey: MetalSurvey) -> Findings:
     ]
     if survey.targets:
         sections += [Section("Dig list", _CAUTION, table=_shown(table)), *_pictures(survey)]
-    notes = [*survey.notes, *_status_notes(survey)]
+    notes = with_cautions(survey).notes
     drawings = {"targets": Drawing(list(_features(survey, table)), survey.grid)}
     return Findings(
         "Metal survey", _headline(survey), notes, sections, {"targets": table}, drawings
@@ -74,12 +67,6 @@ def _headline(survey: MetalSurvey) -> str:
         return "No anomaly stands out from the noise. This does not mean that the ground is clear."
     matched = f", {matches} like a known object" if matches else ""
     return f"{count} metal target{'s' * (count > 1)} to dig{matched}."
-
-
-def _status_notes(survey: MetalSurvey) -> Iterator[str]:
-    for status, count in Counter(target.status for target in survey.targets).items():
-        if status in _ADVICE:
-            yield f"{count} marked {status.value}: {_ADVICE[status]}."
 
 
 def _row(target: Target) -> list[Cell]:

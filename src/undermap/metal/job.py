@@ -1,12 +1,12 @@
-"""The metal job on a file."""
+"""The metal job on a file, or on columns."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from undermap import progress
+from undermap.io.arguments import AnyTable, Named, settings_of, table_file
+from undermap.metal.cautions import with_cautions
 from undermap.metal.library import Library, ranked
 from undermap.metal.records import MetalSurvey, Target
 from undermap.metal.settings import MetalSettings, TargetSettings
@@ -15,13 +15,11 @@ from undermap.metal.surveys import read_survey
 from undermap.metal.three_axis import three_axis_survey
 
 
-def locate_metal(
-    survey: str | os.PathLike[str], settings: MetalSettings | None = None
-) -> MetalSurvey:
+def locate_metal(survey: AnyTable, settings: MetalSettings | Named | None = None) -> MetalSurvey:
     """Find, place and size the objects in a survey table, and rank them for digging."""
-    settings = settings or MetalSettings()
-    library = Library.read(settings.library)
-    file = read_survey(Path(survey), settings)
+    with settings_of(MetalSettings, settings) as settings, table_file(survey, "survey") as path:
+        library = Library.read(settings.library)
+        file = read_survey(path, settings)
     solve = single_axis_survey if file.readings.single_axis else three_axis_survey
     with progress.stage("fitting the objects"):
         found = solve(file.readings, settings)
@@ -29,7 +27,7 @@ def locate_metal(
     notes = (*file.notes, *library.notes, *found.notes)
     if not file.readings.single_axis:
         notes += tuple(_assumptions(settings))
-    return replace(found, targets=targets, notes=notes, grid=file.grid)
+    return with_cautions(replace(found, targets=targets, notes=notes, grid=file.grid))
 
 
 def completed(target: Target, library: Library, settings: TargetSettings) -> Target:

@@ -8,6 +8,7 @@ import numpy as np
 
 from undermap.io.tables import Listing
 from undermap.radar import figures, grid
+from undermap.radar.cautions import with_cautions
 from undermap.radar.formats.segy import write_segy
 from undermap.radar.picker import MIN_TRACES
 from undermap.radar.picks_file import picks_listing
@@ -19,8 +20,6 @@ from undermap.report import Findings, Section
 
 _STRIP_COLUMNS = 650  # in one picture, so that a hyperbola keeps its shape
 _MAX_STRIPS = 8
-_SHALLOW_WAVELENGTHS = 1.0
-_POOR_VELOCITY = 0.08  # a sigma, as a part of the velocity
 
 
 def findings(survey: RadarSurvey, settings: PickerSettings, segy: bool = False) -> Findings:
@@ -47,7 +46,7 @@ def findings(survey: RadarSurvey, settings: PickerSettings, segy: bool = False) 
     if survey.plates:
         text = "Metal on the surface, shaded in the radargram. Nothing under it can be seen."
         sections.append(Section("Plates", text, table=tables["plates"]))
-    notes = [*survey.notes, *_cautions(survey, viewers, settings)]
+    notes = with_cautions(survey, settings).notes
     files = _segy_files(list(viewers.values())) if segy else {}
     return Findings("Radar", _headline(survey, velocity), notes, sections, tables, drawings, files)
 
@@ -65,46 +64,6 @@ def _headline(survey: RadarSurvey, velocity: float) -> str:
     count = f"{len(survey.picks)} target{'s' * (len(survey.picks) > 1)}"
     ground = f"{velocity:.3f} m/ns (permittivity {(LIGHT_M_PER_NS / velocity) ** 2:.1f})"
     return f"{count} {where}, {' to '.join(depths)} m deep, in ground of {ground}."
-
-
-def _cautions(
-    survey: RadarSurvey, viewers: dict[int, Viewer], settings: PickerSettings
-) -> Iterator[str]:
-    if not viewers:
-        return
-    viewer = next(iter(viewers.values()))
-    antenna = viewer.setup.antenna
-    if survey.picks and antenna.sigma_separation_m:
-        yield (
-            f"The antenna separation is not known, so {antenna.separation_m:.3f} m was assumed; "
-            "setting antenna_separation_m makes shallow depths surer."
-        )
-    shallow = sum(
-        pick.depth_m < _SHALLOW_WAVELENGTHS * antenna.wavelength_m for pick in survey.picks
-    )
-    if shallow and not settings.known_depth_m:
-        yield (
-            f"{shallow} of the targets lie within a wavelength of the surface. Their depths rest "
-            "on time zero, and may be out by more than their sigmas: check one on site."
-        )
-    doubts = [pick.sigma_velocity_m_per_ns / pick.velocity_m_per_ns for pick in survey.picks]
-    if (
-        (settings.permittivity or settings.known_depth_m)
-        and doubts
-        and np.median(doubts) > _POOR_VELOCITY
-    ):
-        yield "The hyperbolas' shapes do not agree with the velocity given, so sigmas are wide."
-    elif doubts and np.median(doubts) > _POOR_VELOCITY:
-        yield f"The velocity, and so every depth, is good only to {np.median(doubts):.0%}."
-    if not survey.picks and not settings.permittivity:
-        yield f"No hyperbola gives a velocity, so the axes assume {viewer.velocity_m_per_ns} m/ns."
-    if viewer.setup.column_m > antenna.wavelength_m / 2:
-        yield (
-            f"Traces are {viewer.setup.column_m:.3g} m apart, too far at "
-            f"{1e3 * antenna.frequency_ghz:.0f} MHz for hyperbolas to show well."
-        )
-    if settings.processing.topography == "on" and viewer.heights_m(np.zeros(1)) is None:
-        yield "The file holds no heights, so there is no topographic correction."
 
 
 def _plates(survey: RadarSurvey) -> Listing:

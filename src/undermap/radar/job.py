@@ -1,14 +1,18 @@
-"""The radar job on a file, or on a folder of lines."""
+"""The radar job on a file, a folder of lines, or an array."""
 
-import os
 from pathlib import Path
 
+import numpy as np
+
 from undermap import progress
+from undermap.arrays import Floats
 from undermap.errors import InputError
+from undermap.io.arguments import AnyPath, Named, path_of, settings_of
 from undermap.io.files import numbered_order
+from undermap.radar.cautions import with_cautions
 from undermap.radar.curve import SLOWEST_M_PER_NS
 from undermap.radar.formats import SAMPLE_SUFFIXES
-from undermap.radar.line import read_line
+from undermap.radar.line import Line, held_line, read_line
 from undermap.radar.picker import MIN_TRACES, RadarPicker
 from undermap.radar.picks_file import read_picks
 from undermap.radar.placing import placed
@@ -18,11 +22,23 @@ from undermap.radar.survey import RadarSurvey, picked
 
 
 def locate_targets(
-    source: str | os.PathLike[str], settings: RadarSettings | None = None
+    source: AnyPath | Floats, settings: RadarSettings | Named | None = None
 ) -> RadarSurvey:
-    """Find the targets in a radar file, or in a folder of lines, and the depth of each."""
-    path, settings = Path(source), settings or RadarSettings()
-    lines = [read_line(file, settings) for file in _line_files(path)]
+    """Find the targets in a radar file, or in a folder of lines, and the depth of each.
+
+    An array has a row for each trace, and needs the settings `spacing_m` and `time_window_ns`.
+    """
+    with settings_of(RadarSettings, settings) as settings:
+        if isinstance(source, np.ndarray):
+            lines = [held_line(source, settings)]
+            path = lines[0].profile.files[0]
+        else:
+            path = path_of(source, "source")
+            lines = [read_line(file, settings) for file in _line_files(path)]
+        return with_cautions(_survey_of(lines, settings, path), settings)
+
+
+def _survey_of(lines: list[Line], settings: RadarSettings, path: Path) -> RadarSurvey:
     for line in lines:
         if len(line.advancing) < MIN_TRACES:
             cause = f"only {len(line.advancing)} traces; a line needs {MIN_TRACES}"

@@ -12,6 +12,7 @@ from undermap.arrays import Floats, Ints
 from undermap.errors import InputError
 from undermap.geo.frames import Grid, LocalFrame
 from undermap.radar.formats import Profile, read_profile
+from undermap.radar.formats.profile import checked_timing
 from undermap.radar.records import Trace
 from undermap.radar.settings import LineSettings
 from undermap.radar.stretch import Stretch
@@ -106,6 +107,20 @@ def read_line(path: Path, settings: LineSettings) -> Line:
             return Line(name, profile, distances_m).noting(note)
     cause = "no wheel triggered its traces and no GNSS track places them; give --spacing METRES"
     raise InputError(cause, path)
+
+
+def held_line(traces: Floats, settings: LineSettings) -> Line:
+    """From amplitudes about zero, with a row for each trace."""
+    name = Path("traces")
+    if traces.ndim != 2 or not len(traces) or traces.dtype.kind not in "fi":
+        raise InputError(
+            f"expected rows of signed samples, not {traces.dtype} {traces.shape}", name
+        )
+    if not (settings.spacing_m and settings.time_window_ns):
+        raise InputError("an array needs the settings spacing_m and time_window_ns", name)
+    interval_ns = checked_timing(traces.shape[1], settings.time_window_ns, name)[1]
+    profile = Profile("array", (name,), traces, 32, interval_ns, settings.spacing_m)
+    return Line(name.name, profile, np.arange(len(traces)) * settings.spacing_m)
 
 
 def gnss_points_m(profile: Profile, grid: Grid, progress: Floats) -> Floats:

@@ -5,7 +5,15 @@ from undermap.errors import require_extra
 require_extra("tunnel", "laspy", "lazrs")
 
 from undermap.tunnel.job import compare_inspections  # noqa: E402
-from undermap.tunnel.records import Kind, TunnelComparison  # noqa: E402
+from undermap.tunnel.records import Joint, Kind, Patch, Ring, TunnelComparison  # noqa: E402
 from undermap.tunnel.settings import TunnelSettings  # noqa: E402
 
-__all__ = ["Kind", "TunnelComparison", "TunnelSettings", "compare_inspections"]
+__all__ = [
+    "Joint",
+    "Kind",
+    "Patch",
+    "Ring",
+    "TunnelComparison",
+    "TunnelSettings",
+    "compare_inspections",
+]

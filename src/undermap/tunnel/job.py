@@ -1,6 +1,5 @@
-"""The tunnel job on files."""
+"""The tunnel job on files, or on arrays."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
@@ -8,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from undermap import progress
+from undermap.arrays import Floats
 from undermap.geo.trajectory import Trajectory
+from undermap.io.arguments import AnyPath, Named, path_of, settings_of
 from undermap.io.clouds import Cloud
 from undermap.tunnel.alignment import AlignedSurvey, align
 from undermap.tunnel.lining.model import Lining
+from undermap.tunnel.loose_joints import at_loose_joints
 from undermap.tunnel.m3c2 import Cores
 from undermap.tunnel.measuring import measured
 from undermap.tunnel.movement import change_map
@@ -21,16 +23,15 @@ from undermap.tunnel.sample import read_lining
 from undermap.tunnel.settings import TunnelSettings
 from undermap.tunnel.sources import open_inspections
 
-AnyPath = str | os.PathLike[str]
 _TARGET_M = 0.01
 _SLACK_S = 0.5
 
 
 def compare_inspections(
-    reference: AnyPath,
-    survey: AnyPath,
-    settings: TunnelSettings | None = None,
-    trajectory: AnyPath | None = None,
+    reference: AnyPath | Floats,
+    survey: AnyPath | Floats,
+    settings: TunnelSettings | Named | None = None,
+    trajectory: AnyPath | Floats | None = None,
     aligned: AnyPath | None = None,
     *,
     executor: Executor | None = None,
@@ -39,12 +40,11 @@ def compare_inspections(
 
     `trajectory` is the survey's TUM file. Its corrected points are written to `aligned`, as LAZ.
     An `executor`, such as a dask client's, takes the measuring of LAS and LAZ files in spans.
+    An array of a cloud has rows of x, y, z and perhaps time, and one of poses has TUM's columns.
     """
-    settings = settings or TunnelSettings()
-    before, after, path = open_inspections(
-        Path(reference), Path(survey), Path(trajectory) if trajectory else None, settings
-    )
-    written = Path(aligned) if aligned else None
+    with settings_of(TunnelSettings, settings) as settings:
+        before, after, path = open_inspections(reference, survey, trajectory, settings)
+    written = path_of(aligned, "aligned") if aligned else None
     return compare_clouds(before, after, path, settings, written, executor)
 
 
@@ -63,7 +63,7 @@ def compare_clouds(
     cores = Cores.on(lining, min(_density(lining, points), _density(survey.lining, survey.points)))
     was, now = measured(cores, before, after, survey, aligned, executor)
     error_m = survey.alignment.registration_m
-    change, patches = change_map(cores, was, now, error_m)
+    change, patches = change_map(cores, was, now, error_m, at_loose_joints(cores, survey))
     tied = _while_scanning(path, survey) if path else None
     notes = [*filter(None, [survey.doubt]), *before.notes, *after.notes, *_cautions(survey, change)]
     if path and tied and (untied := len(path) - len(tied)):

@@ -18,8 +18,9 @@ _TOUCHING = np.ones((3, 3), bool)
 
 
 def change_map(
-    cores: Cores, before: Cylinders, after: Cylinders, registration_m: float
+    cores: Cores, before: Cylinders, after: Cylinders, registration_m: float, is_unsure: Bools
 ) -> tuple[ChangeMap, list[Patch]]:
+    """`is_unsure` marks the cores at which no change can be told."""
     grid = cores.lining.bare
     shape, cell_m2 = grid.values.shape, grid.row_m * grid.column_m
     change_m, detection_m = (v.reshape(shape) for v in distances(before, after, registration_m))
@@ -31,6 +32,7 @@ def change_map(
     # What lies further in or out than the cylinders reach, and is no object, has moved too.
     beyond = ~(had | has) & (kind == Kind.UNSEEN) & (np.abs(is_m - was_m) > _PROUD_M)
     kind[beyond], change_m[beyond] = Kind.MOVED, (is_m - was_m)[beyond]
+    kind[is_unsure.reshape(shape)] = Kind.UNSEEN
     kind[had | has | cores.lining.is_crease] = Kind.FITTING
     is_vehicle = _vehicles(is_m - np.nan_to_num(was_m), has, cell_m2)
     is_vehicle |= _vehicles(was_m - is_m, had, cell_m2)

@@ -2,24 +2,33 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
+import numpy as np
 from pyproj import CRS
 
+from undermap.arrays import Floats
 from undermap.errors import InputError
 from undermap.geo.trajectory import Trajectory
+from undermap.io.arguments import AnyPath, AnyTable, path_of, table_file
 from undermap.io.bags import Bag, is_bag
 from undermap.io.clouds import Chunk, Cloud, open_cloud
-from undermap.io.tum import read_tum
+from undermap.io.clouds.held import HeldCloud
+from undermap.io.tum import TUM_NAMES, read_tum
 from undermap.tunnel.bag_cloud import BagCloud, recorded_path, topic_in
 from undermap.tunnel.settings import TunnelSettings
 from undermap.tunnel.topics import ODOMETRY
 
 
 def open_inspection(
-    file: Path, settings: TunnelSettings, path: Trajectory | None = None
+    given: AnyPath | Floats,
+    settings: TunnelSettings,
+    path: Trajectory | None = None,
+    name: str = "",
 ) -> tuple[Cloud, Trajectory | None]:
-    """A bag may hold its own trajectory."""
+    """A bag may hold its own trajectory. `name` is what messages call an array."""
+    if isinstance(given, np.ndarray):
+        return HeldCloud(given, name), path
+    file = path_of(given, name)
     if not (file.exists() and is_bag(file)):
         cloud = open_cloud(file)
         if cloud.crs and not _is_metric(cloud.crs):
@@ -32,17 +41,32 @@ def open_inspection(
 
 
 def open_inspections(
-    reference: Path, survey: Path, trajectory: Path | None, settings: TunnelSettings
+    reference: AnyPath | Floats,
+    survey: AnyPath | Floats,
+    trajectory: AnyPath | Floats | None,
+    settings: TunnelSettings,
 ) -> tuple[Cloud, Cloud, Trajectory | None]:
-    path, notes = read_tum(trajectory) if trajectory else (None, [])
+    path, notes = (None, []) if trajectory is None else _trajectory(trajectory)
     as_recorded = settings.model_copy(update={"clock": "synchronised", "clock_offset_s": 0.0})
-    before, _ = open_inspection(reference, as_recorded)
-    after, path = open_inspection(survey, settings, path)
+    before, _ = open_inspection(reference, as_recorded, name="reference")
+    after, path = open_inspection(survey, settings, path, "survey")
     after.notes += notes
     if before.crs and after.crs and not _is_same(before.crs, after.crs):
         cause = f"its CRS is {after.crs.name}, but the reference's is {before.crs.name}"
-        raise InputError(cause, survey)
+        raise InputError(cause, after.path)
     return before, after, path
+
+
+def _trajectory(given: AnyPath | Floats) -> tuple[Trajectory, list[str]]:
+    table: AnyTable
+    if not isinstance(given, np.ndarray):
+        table = given
+    elif given.shape[1:] == (len(TUM_NAMES),):
+        table = dict(zip(TUM_NAMES, given.T, strict=True))
+    else:
+        raise InputError(f"expected rows of {', '.join(TUM_NAMES)}", "trajectory")
+    with table_file(table, "trajectory") as file:
+        return read_tum(file)
 
 
 def _is_metric(crs: CRS) -> bool:

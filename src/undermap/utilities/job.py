@@ -1,33 +1,38 @@
-"""The utility map from files."""
+"""The utility map from files, or from columns."""
 
-import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any
 
+from undermap.io.arguments import AnyTable, Named, settings_of, table_file
+from undermap.utilities.cautions import with_cautions
+from undermap.utilities.coverage import coverage_of
 from undermap.utilities.inputs import Inputs, gathered
 from undermap.utilities.mapping import map_of
 from undermap.utilities.records import UtilityMap
 from undermap.utilities.settings import MapSettings
 
-_File: TypeAlias = str | os.PathLike[str]
-
 
 def map_utilities(
-    detections: _File | Sequence[_File],
-    settings: MapSettings | None = None,
+    detections: AnyTable | Sequence[AnyTable],
+    settings: MapSettings | Named | None = None,
     *,
-    lines: _File | Sequence[_File] = (),
-    control: _File | None = None,
+    lines: AnyTable | Sequence[AnyTable] = (),
+    control: AnyTable | None = None,
 ) -> UtilityMap:
-    """Fuse files of detections, or folders that hold them, into one map of pipes and cables."""
-    settings = settings or MapSettings()
-    inputs = Inputs.named(_paths(detections), _paths(lines), Path(control) if control else None)
-    site = gathered(inputs, settings.crs)
-    found = map_of(site.detections, site.lines, settings)
-    return replace(site, utilities=found.utilities, owners=found.owners)
+    """Fuse tables of detections, or folders that hold them, into one map of pipes and cables."""
+    with settings_of(MapSettings, settings) as settings, ExitStack() as stack:
 
+        def files(given: Any, name: str) -> list[Path]:
+            is_several = isinstance(given, Sequence) and not isinstance(given, str)
+            tables = given if is_several else [given]
+            return [stack.enter_context(table_file(table, name)) for table in tables]
 
-def _paths(files: _File | Sequence[_File]) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+        ties = None if control is None else files(control, "control")[0]
+        inputs = Inputs.named(files(detections, "detections"), files(lines, "lines"), ties)
+        site = gathered(inputs, settings.crs)
+    mapped = map_of(site.detections, site.lines, settings)
+    found = replace(site, utilities=mapped.utilities, owners=mapped.owners)
+    return with_cautions(found, coverage_of(found, settings.swath_m), settings)

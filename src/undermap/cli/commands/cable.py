@@ -21,12 +21,15 @@ def command(
     route: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A route position list, for KP.")
     ] = None,
-    crs: Annotated[str | None, typer.Option(help="The listing's grid, such as EPSG:27700.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The listing's grid, such as EPSG:27700.")
+    ] = None,
     target_burial: Annotated[
         float | None, typer.Option(metavar="M", help="Mark less cover than this.")
     ] = None,
     previous: Annotated[
-        Path | None, typer.Option(help="An earlier survey's results, to compare with.")
+        Path | None,
+        typer.Option(metavar="DIR", help="An earlier survey's results, to compare with."),
     ] = None,
     tide: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Water heights above a datum.")

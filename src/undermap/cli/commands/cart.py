@@ -21,7 +21,9 @@ def command(
     ticks_per_m: Annotated[
         float | None, typer.Option(help="If encoder.csv holds counts, not distances.")
     ] = None,
-    crs: Annotated[str | None, typer.Option(help="The results' grid, such as EPSG:27700.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The results' grid, such as EPSG:27700.")
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:

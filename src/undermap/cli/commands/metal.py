@@ -21,7 +21,9 @@ def command(
     library: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Known objects to match.")
     ] = None,
-    crs: Annotated[str | None, typer.Option(help="The grid of x and y, as EPSG:32614.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The grid of x and y, as EPSG:32614.")
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:

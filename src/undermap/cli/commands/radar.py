@@ -27,7 +27,9 @@ def command(
     lines: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of line, x0, y0, x1, y1.")
     ] = None,
-    crs: Annotated[str | None, typer.Option(help="The results' grid, such as EPSG:27700.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The results' grid, such as EPSG:27700.")
+    ] = None,
     picks: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An edited picks.csv, to use as it is.")
     ] = None,

@@ -20,7 +20,10 @@ def command(
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:
-    """Align two inspections of a tunnel by their joints, and show what moved."""
+    """Align two inspections of a tunnel by their joints, and show what moved.
+
+    `undermap settings inspections` lists the settings.
+    """
     from tempfile import TemporaryDirectory
 
     from undermap.cli.batch.cluster import executor_at

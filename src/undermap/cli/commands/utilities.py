@@ -21,7 +21,9 @@ def command(
     method: Annotated[
         str | None, typer.Option(help="joint (the default), or the paper's march.")
     ] = None,
-    crs: Annotated[str | None, typer.Option(help="The site's grid, such as EPSG:27700.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The site's grid, such as EPSG:27700.")
+    ] = None,
     config: Config = None,
     assignments: Assignments = None,
 ) -> None:

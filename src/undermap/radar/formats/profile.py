@@ -62,6 +62,8 @@ class Profile:
 
 def _release(stored: Any) -> None:
     """What was read of a mapped file would otherwise stay in this process's memory."""
+    if getattr(stored, "mode", None) != "r":  # a caller's own mapping may hold changes
+        return
     while isinstance(stored, np.ndarray):
         stored = stored.base
     if isinstance(stored, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
