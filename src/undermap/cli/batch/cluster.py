@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -59,7 +60,7 @@ def _client(scheduler: str | None, most_workers: int | None = None) -> Iterator[
 
     warnings.filterwarnings("ignore", "Sending large graph")  # a tunnel's lining, with each span
     with ExitStack() as stack:
-        if not scheduler:
+        if is_local := not scheduler:
             cores = os.cpu_count() or 1
             local = LocalCluster(
                 n_workers=min(most_workers or cores, cores),
@@ -76,4 +77,12 @@ def _client(scheduler: str | None, most_workers: int | None = None) -> Iterator[
             client = Client(scheduler, timeout=_CONNECT_S)
         except (OSError, ValueError):
             raise InputError(f"no dask scheduler answers at {scheduler}") from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if is_local:
+            client.run(_end_quietly_on_ctrl_c)
+        yield client
+
+
+def _end_quietly_on_ctrl_c() -> None:
+    """It reaches the workers too, and each would print a long traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
