@@ -12,6 +12,7 @@ from itertools import repeat
 from pathlib import Path
 
 import numpy as np
+from common import rms
 
 from undermap.cable.records import Crossing, Progress, SurveyState
 from undermap.cable.survey import CableSurvey
@@ -48,10 +49,6 @@ class Outcome:
             f"{depth_m:.3f} m in depth": depth_m <= max(0.05, 0.01 * self.mean_depth_m),
         }
         return [fault for fault, holds in checks.items() if not holds]
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else math.nan
 
 
 def site(rng):

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from common import rms, table
 
 from undermap.cart import CartSettings, map_surface
 from undermap.cart.camera import Camera
@@ -39,15 +40,6 @@ from undermap.sim.cart.town import Town
 from undermap.utilities import MapSettings
 
 PLATES = CartLocaliserSettings(plate_width_m=0.3)
-
-
-def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, row)), "|")
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def one_survey(seed):

@@ -5,10 +5,10 @@ N is the number of trials. All surveys are simulated, and all times are CPU time
 
 import math
 import sys
-import time
 from dataclasses import replace
 
 import numpy as np
+from common import heading, rms, row, timed
 from scipy.spatial.transform import Rotation
 
 from undermap.metal import MetalSettings, Status, paper
@@ -22,19 +22,6 @@ from undermap.sim.metal.surveys import Walk, scattered, walked
 
 GRID = Walk(4.0, 0.1, 0.1, wander_m=0, noise_nt=0, drift_nt=0, jitter_m=0)
 RECTANGLE = LoopSettings(coil_length_m=0.5, coil_width_m=1.0, coil_current_a=30)
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*names):
-    row(*names)
-    row(*["---"] * len(names))
-
-
-def rms(values):
-    return math.sqrt(np.mean(np.square(values))) if np.size(values) else math.nan
 
 
 def coverage(score):
@@ -144,12 +131,6 @@ def sites(trials=20, only=""):
         errors = 1000 * score.distance_m, 100 * score.beta_error, score.axis_error_deg
         figures = [*(f"{rms(e):.1f}" for e in errors), coverage(score)] if score.pairs else [""] * 4
         row(name, len(score.pairs), score.missed, score.false, doubted, *figures)
-
-
-def timed(work, *arguments):
-    start_s = time.process_time()
-    result = work(*arguments)
-    return result, time.process_time() - start_s
 
 
 SOLVERS = {

@@ -21,6 +21,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
+from common import table
 from matplotlib.image import imread
 from scipy.ndimage import gaussian_filter
 from support.radar import write_dzt
@@ -36,18 +37,6 @@ from undermap.report import write_run
 
 DEFAULTS = RadarSettings()
 LONG_TRACES = int(os.environ.get("TRACES", 20_000))
-
-
-def table(names, lines):
-    for cells in (names, ["---"] * len(names)):
-        print("|", " | ".join(cells), "|")
-    for cells in lines:
-        print(
-            "|",
-            " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells),
-            "|",
-            flush=True,
-        )
 
 
 def cpu_s(work, *given):

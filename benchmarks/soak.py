@@ -80,6 +80,7 @@ def main(name, share="1"):
     print(f"Making the results took {max(memory_mb.pop('results')):.0f} MB\n")
     print("| Node | MB a tenth through | Half | Nine tenths | Peak |\n|---|---|---|---|---|")
     seconds = len(memory_mb[f"{name}_simulator"])
+    memory_mb.pop("undermap", None)  # a node, in the instant before it is started
     for node_name, values in memory_mb.items():
         at = [values[min(int(part * seconds), len(values) - 1)] for part in (0.1, 0.5, 0.9)]
         print(f"| {node_name} | " + " | ".join(f"{mb:.0f}" for mb in (*at, max(values))) + " |")

@@ -22,6 +22,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
+from common import table
 
 from undermap.io.clouds.las_writer import write_laz
 from undermap.io.tum import read_tum, write_tum
@@ -46,12 +47,6 @@ def timed(name):
     start_s = time.process_time()
     yield
     SPENT_S[name] += time.process_time() - start_s
-
-
-def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()
 
 
 def rms_and_worst_mm(truth, time_s, position_m):

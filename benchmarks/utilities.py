@@ -13,7 +13,6 @@ import multiprocessing
 import resource
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from dataclasses import astuple
 from datetime import datetime, timedelta
@@ -23,6 +22,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
+from common import heading, row, timed
 from support.samples import estate
 
 from undermap.io.tables import write_table
@@ -37,23 +37,9 @@ from undermap.utilities.mapping import map_of
 SCORES = "Within 10 cm", "Mean error", "False", "Right kind", "Pieces", "Across / σ", "Depth / σ"
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def head(*names):
-    row(*names)
-    row(*["---"] * len(names))
-
-
 def shown(found, error_m, false, kind, pieces, across, depth):
     shares = f"{found:.1%}", f"{100 * error_m:.1f} cm", f"{false:.1%}", f"{kind:.0%}"
     return *shares, f"{pieces:.2f}", f"{across:.2f}", f"{depth:.2f}"
-
-
-def timed(work, *arguments):
-    start_s = time.process_time()
-    return work(*arguments), time.process_time() - start_s
 
 
 def truth_of(case):
@@ -65,13 +51,13 @@ def truth_of(case):
 
 def cases(folder):
     surveys = {case: map_utilities(case) for case in sorted(Path(folder).iterdir())}
-    head("Case", "Method", *SCORES)
+    heading("Case", "Method", *SCORES)
     for case, survey in surveys.items():
         for method in ("march", "joint"):
             found = map_of(survey.detections, survey.lines, MapSettings(method=method))
             row(case.name, method, *shown(*astuple(truth_of(case).score(found.utilities))))
     print()
-    head("Sensors", "Method", *SCORES[:5])
+    heading("Sensors", "Method", *SCORES[:5])
     for sensors in (["GPR"], ["PMF"], ["LFEM"], ["VA"], ["GPR", "PMF", "LFEM", "VA"]):
         for method in ("march", "joint"):
             scores = []
@@ -83,7 +69,7 @@ def cases(folder):
 
 
 def streets():
-    head("Survey", "Sites", "Within the limits", *SCORES)
+    heading("Survey", "Sites", "Within the limits", *SCORES)
     for name, count, spacing_m, crew in (
         ("Lines 0.5 m apart", 40, 0.5, {}),
         ("Each sensor biased as its settings say", 10, 0.5, {"biased": True}),
@@ -113,7 +99,7 @@ def streets():
 
 
 def advice(count="6"):
-    head("Site", "By advice", "Lines", "On a grid", "Lines", "Ratio")
+    heading("Site", "By advice", "Lines", "On a grid", "Lines", "Ratio")
     totals = np.zeros(4)
     for seed in range(100, 100 + int(count)):
         site, rng = random_site(np.random.default_rng(seed)), np.random.default_rng([seed, 1])
@@ -141,7 +127,7 @@ def whole_job(side):
 
 
 def scale():
-    head("Detections", "Map", "For each", "Report", "Peak memory", "Within 10 cm")
+    heading("Detections", "Map", "For each", "Report", "Peak memory", "Within 10 cm")
     for side in (1, 3, 10):
         process = multiprocessing.Process(target=whole_job, args=(side,))
         process.start()

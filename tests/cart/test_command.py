@@ -19,7 +19,7 @@ pytestmark = pytest.mark.xdist_group("cart")
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("survey")
-    write_survey(folder, radar_from_m=0.3)
+    write_survey(folder, short_survey(), radar_from_m=0.3)
     return folder
 
 

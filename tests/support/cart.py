@@ -17,7 +17,11 @@ from undermap.sim.cart.radar import SAMPLES
 @cache
 def short_survey():
     """Out along 4 m and back, over one pipe and two plates: the cart, its JPEGs and its counts."""
-    cart = CartSimulation(CartSimulatorSettings(seed=3, lines=2, length_m=4, speed_m_per_s=1.2))
+    return sampled(CartSimulatorSettings(seed=3, lines=2, length_m=4, speed_m_per_s=1.2))
+
+
+def sampled(settings):
+    cart = CartSimulation(settings)
     duration_s = cart.site.walk.duration_s
     jpegs = {float(t): cart.jpeg(t) for t in np.arange(0, duration_s, 0.1)}
     times_s = np.arange(0, duration_s, 0.02)
@@ -41,9 +45,9 @@ def recorded(*records):
     return recording
 
 
-def write_survey(folder, radar_from_m=0.0):
+def write_survey(folder, survey, radar_from_m=0.0):
     """With a radar file whose traces the slipping wheel triggered."""
-    cart, jpegs, counts = short_survey()
+    cart, jpegs, counts = survey
     (folder / "images").mkdir(parents=True)
     for number, data in enumerate(jpegs.values()):
         (folder / "images" / f"frame{number}.jpg").write_bytes(data)
@@ -52,11 +56,10 @@ def write_survey(folder, radar_from_m=0.0):
     write_camera(folder / "camera.yaml", cart.site.camera)
     write_mount(folder / "rig.yaml", cart.site.mount)
     rolled_m = np.maximum.accumulate(counts[:, 1])
-    traces = cart.traces(
-        np.interp(np.arange(radar_from_m, rolled_m[-1], 0.02), rolled_m, counts[:, 0])
-    )
+    fired_s = np.interp(np.arange(radar_from_m, rolled_m[-1], 0.02), rolled_m, counts[:, 0])
+    parts = (cart.traces(fired_s[at : at + 500]) for at in range(0, len(fired_s), 500))
     header = dzt_header(SAMPLES, cart.radar.window_ns, 0.02, 50)
-    (folder / "LINE.DZT").write_bytes(header + dzt_scans(traces))
+    (folder / "LINE.DZT").write_bytes(header + b"".join(map(dzt_scans, parts)))
     return cart.site
 
 

@@ -2,15 +2,12 @@
 
 import numpy as np
 
+from support.cart import sampled, write_survey
 from support.radar import SPACING_M, traces, write_dzt
 from support.street import saved
-from undermap.cart.camera import write_camera
-from undermap.cart.mount import write_mount
 from undermap.io.clouds.las_writer import write_laz
 from undermap.io.tum import write_tum
-from undermap.radar.formats.gssi import dzt_header, dzt_scans
-from undermap.sim.cart import CartSimulation
-from undermap.sim.cart.radar import SAMPLES, Pipe
+from undermap.sim.cart.radar import Pipe
 from undermap.sim.metal.surveys import Walk, scattered, walked
 from undermap.sim.street import Buried, Crew, Site, grid_lines, random_site
 from undermap.sim.tunnel import Inspection
@@ -62,24 +59,7 @@ def lawn(path, area_m2):
 
 
 def cart_folder(folder, settings):
-    """With a radar file whose traces the slipping wheel triggered."""
-    cart = CartSimulation(settings)
-    (folder / "images").mkdir(parents=True)
-    frames_s, counts_s = (np.arange(0, cart.site.walk.duration_s, step) for step in (0.1, 0.02))
-    for number, time_s in enumerate(frames_s):
-        (folder / "images" / f"frame{number}.jpg").write_bytes(cart.jpeg(time_s))
-    np.savetxt(folder / "times.txt", frames_s, "%.3f")
-    counts = np.column_stack([counts_s, cart.counted_m(counts_s)])
-    np.savetxt(folder / "encoder.csv", counts, "%.3f", ",", header="time,distance_m", comments="")
-    write_camera(folder / "camera.yaml", cart.site.camera)
-    write_mount(folder / "rig.yaml", cart.site.mount)
-    rolled_m = np.maximum.accumulate(counts[:, 1])
-    fired_s = np.interp(np.arange(0, rolled_m[-1], 0.02), rolled_m, counts_s)
-    metres_s = np.array_split(fired_s, len(fired_s) // 50)
-    scans = (dzt_scans(cart.traces(times_s)) for times_s in metres_s)
-    header = dzt_header(SAMPLES, cart.radar.window_ns, 0.02, 50)
-    (folder / "LINE.DZT").write_bytes(header + b"".join(scans))
-    return cart.site
+    return write_survey(folder, sampled(settings))
 
 
 def inspections(folder, settings):
