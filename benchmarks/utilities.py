@@ -25,7 +25,7 @@ import numpy as np
 from common import heading, row, timed
 from support.samples import estate
 
-from undermap.io.tables import write_table
+from undermap.io.listings import write_table
 from undermap.report import write_run
 from undermap.sim.street import Buried, Crew, Site, grid_lines, random_site
 from undermap.sim.street.campaign import following_advice, on_finer_grids

@@ -11,7 +11,8 @@ from undermap import InputError
 from undermap.io import tables
 from undermap.io.columns import LATITUDE, LONGITUDE, TIME, Column, Kind
 from undermap.io.dialect import adopted
-from undermap.io.tables import Listing, read_table, write_table
+from undermap.io.listings import Listing, write_table
+from undermap.io.tables import read_table
 
 COLUMNS = [
     TIME,

@@ -10,7 +10,7 @@ from support.browser import opened
 from undermap import InputError
 from undermap.geo.frames import Grid, LocalFrame
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.report import Findings, Section, write_run
 from undermap.report.figures import literal, panels
 

@@ -15,7 +15,7 @@ from undermap.cart.records import WheelPose
 from undermap.cart.topics import WHEELS
 from undermap.io.bags import BagWriter
 from undermap.io.common_topics import ATTITUDE, COILS, FIX, SOUNDING
-from undermap.io.tables import write_table
+from undermap.io.listings import write_table
 from undermap.records import Attitude
 from undermap.rigs.boat import RIG, sail
 from undermap.sim.boat import BoatSimulation, BoatSimulatorSettings

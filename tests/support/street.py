@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undermap.io.tables import write_table
+from undermap.io.listings import write_table
 from undermap.sim.street import Buried, Crew, Site, grid_lines, random_site
 from undermap.utilities.files import detections_listing, lines_listing
 

@@ -5,7 +5,7 @@ from support.street import straight
 
 from undermap import InputError
 from undermap.cli.commands import detect
-from undermap.io.tables import Listing, write_table
+from undermap.io.listings import Listing, write_table
 from undermap.sim.street import Site, grid_lines
 from undermap.sim.street.acoustic import write_shots
 from undermap.sim.street.magnetic import Mains, wire_field_nt

@@ -18,7 +18,7 @@ from undermap.cable.records import Status
 from undermap.cable.samples import Reading
 from undermap.cable.settings import CableSettings, CoilCalibration
 from undermap.errors import InputError
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.report import Findings, Section
 
 _LEAST_LINES = 2

@@ -13,7 +13,7 @@ from undermap.cable.settings import CableSettings
 from undermap.cable.survey import CableSurvey
 from undermap.io.cells import iso_time
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.report import Findings, Section
 
 _TITLE = "Cable survey"

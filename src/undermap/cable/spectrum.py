@@ -14,8 +14,8 @@ from undermap.arrays import Floats
 from undermap.cable.box import SAMPLES_PER_LINE, BoxSettings, RawLine, is_raw
 from undermap.cable.sea import LayeredSea
 from undermap.errors import InputError
+from undermap.io.listings import Listing
 from undermap.io.sentences import Sentence
-from undermap.io.tables import Listing
 from undermap.report import Findings, Section
 from undermap.report.figures import BLUE, GREY, RED, panels
 

@@ -14,7 +14,7 @@ from undermap.cart.records import CartSurvey
 from undermap.geo.angles import heading_from_yaw
 from undermap.io.clouds import write_ply
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.io.tum import write_tum
 from undermap.report import Findings, Section
 

@@ -16,7 +16,7 @@ from undermap.io.bags import Bag, BagWriter
 from undermap.io.bags.playback import PlayerSettings
 from undermap.io.bags.writer import set_aside
 from undermap.io.files import make_folder
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.rigs.rig import Plan, Rig
 from undermap_ros.runner import Outcome, run_nodes
 

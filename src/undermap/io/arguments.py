@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from undermap.errors import InputError
 from undermap.io.dialect import adopted, dialect_kept
-from undermap.io.tables import Listing, write_table
+from undermap.io.listings import Listing, write_table
 from undermap.settings import S, flattened, validated
 
 AnyPath: TypeAlias = str | os.PathLike[str]

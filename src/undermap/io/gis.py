@@ -12,7 +12,7 @@ import numpy as np
 
 from undermap.arrays import Floats
 from undermap.geo.frames import Grid
-from undermap.io.tables import Cell
+from undermap.io.listings import Cell
 
 _TEXT_HEIGHT_M = 0.25
 

@@ -1,12 +1,10 @@
-"""The one reader and the one writer of tables."""
+"""The one reader of tables."""
 
 import csv
-import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from undermap.errors import InputError
 from undermap.io.cells import BLANKS, hemispheres_in
 from undermap.io.columns import Column, Kind, unit_in, unix_seconds
 from undermap.io.files import MAX_TEXT_BYTES, read_blocks, read_text
+from undermap.io.listings import unguarded
 
 MAX_ROWS = 5_000_000
 MAX_LINE_BYTES = 100_000
@@ -23,8 +22,6 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's error value i
 _DELIMITERS = ",;\t| "
 _HEMISPHERE = re.compile(r"hem|^lat|^lon|^n\W?s$|^e\W?w$|^$")  # a header
 _NUMERAL = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
-
-Cell: TypeAlias = str | int | float | None
 
 
 @dataclass
@@ -81,7 +78,7 @@ def read_table(path: Path, columns: Sequence[Column], header_optional: bool = Fa
     for column, (index, unit) in located.items():
         texts = _column_texts(list(rows.values()), header, index, column)
         if column.kind is Kind.TEXT:
-            table.texts[column.name] = [_unguarded(text) for text in texts]
+            table.texts[column.name] = [unguarded(text) for text in texts]
             present = np.array([bool(text) for text in texts], dtype=bool)
         else:
             table.numbers[column.name] = _parse(table, column, texts, unit, delimiter)
@@ -284,41 +281,3 @@ def _parse(table: Table, column: Column, texts: list[str], unit: str, delimiter:
             cause = "another header begins here; put what follows in a file of its own"
         raise InputError(cause, table.path, f"{line}column {column.name}") from None
     return unix_seconds(values) if column.kind is Kind.TIME else values
-
-
-@dataclass(frozen=True)
-class Listing:
-    """A table to write: each column's name with its format, such as ".3f", and the rows."""
-
-    columns: Mapping[str, str]
-    rows: Sequence[Sequence[Cell]]
-
-    def formatted(self, row: Sequence[Cell]) -> list[str]:
-        """What is unknown, whether None or NaN, is left empty."""
-        return [_text(cell, form) for cell, form in zip(row, self.columns.values(), strict=True)]
-
-
-def _text(cell: Cell, form: str) -> str:
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return ""
-    text = f"{cell:{form}}"
-    return text if isinstance(cell, str) or text.strip("-0.") else text.lstrip("-")
-
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def write_table(path: Path, listing: Listing) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(listing.columns)
-        for row in listing.rows:
-            # A spreadsheet would run a user's name or note that starts like a formula.
-            writer.writerow(
-                "'" + text if isinstance(cell, str) and text.startswith(_FORMULA_STARTS) else text
-                for cell, text in zip(row, listing.formatted(row), strict=True)
-            )
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text

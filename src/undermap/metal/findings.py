@@ -8,7 +8,7 @@ import numpy as np
 
 from undermap.geo.angles import direction, heading_from_yaw
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.metal import figures
 from undermap.metal.cautions import with_cautions
 from undermap.metal.records import MetalSurvey, Target

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.radar import figures, grid
 from undermap.radar.cautions import with_cautions
 from undermap.radar.formats.segy import write_segy

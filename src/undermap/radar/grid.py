@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from undermap.arrays import Floats
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.radar.line import Line
 from undermap.radar.records import Pick
 from undermap.radar.survey import RadarSurvey

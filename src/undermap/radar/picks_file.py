@@ -8,7 +8,8 @@ import numpy as np
 
 from undermap.errors import InputError, suggestion
 from undermap.io.columns import Column, Kind
-from undermap.io.tables import Cell, Listing, Table, read_table
+from undermap.io.listings import Cell, Listing
+from undermap.io.tables import Table, read_table
 from undermap.radar.depth import Velocity, depth_and_sigma, given_velocity
 from undermap.radar.line import Line
 from undermap.radar.records import LIGHT_M_PER_NS, Pick

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from undermap.io.gis import Drawing
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 
 
 @dataclass(frozen=True)

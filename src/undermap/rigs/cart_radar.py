@@ -15,7 +15,7 @@ from undermap.arrays import Floats
 from undermap.cart.lines import LineFinder, WalkedLine
 from undermap.cart.records import CartPath, CartSurvey, Status
 from undermap.io.gis import Feature
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.radar.findings import findings
 from undermap.radar.line import Line
 from undermap.radar.picker import RadarPicker

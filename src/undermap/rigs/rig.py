@@ -13,7 +13,7 @@ from undermap.io.bags import Bag
 from undermap.io.bags.playback import PlayerSettings
 from undermap.io.bags.writer import RecorderSettings
 from undermap.io.files import read_yaml
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.io.topics import Published, Topic
 from undermap.records import Health
 from undermap.report import Findings

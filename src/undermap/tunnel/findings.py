@@ -8,7 +8,7 @@ import numpy as np
 
 from undermap.geo.frames import Grid
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.io.tum import write_tum
 from undermap.report import Findings, Section
 from undermap.tunnel import figures

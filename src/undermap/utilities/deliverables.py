@@ -9,7 +9,7 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.geo.polyline import chainage
 from undermap.io.gis import Drawing, Feature
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.utilities.coverage import Coverage
 from undermap.utilities.records import Tie, Utility, UtilityMap
 

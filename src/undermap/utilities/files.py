@@ -9,7 +9,8 @@ from undermap.arrays import Floats
 from undermap.errors import InputError
 from undermap.geo.frames import Grid
 from undermap.io.columns import LATITUDE, LONGITUDE, Column, Kind
-from undermap.io.tables import Listing, Table, read_table
+from undermap.io.listings import Listing
+from undermap.io.tables import Table, read_table
 from undermap.utilities.records import MAX_DEPTH_M, Detection, ScanLine
 
 MAX_DETECTIONS = 500_000

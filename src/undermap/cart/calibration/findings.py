@@ -11,7 +11,7 @@ from undermap.cart.calibration.records import Measurements, MountCalibration
 from undermap.cart.calibration.transforms import carried
 from undermap.cart.camera import write_camera
 from undermap.cart.mount import write_mount
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.report import Findings, Section
 from undermap.report.figures import BLUE, GREY, INK, ORANGE, RED, panels
 

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from undermap.cli.batch.items import Item
 from undermap.cli.batch.work import Done
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.report import Findings, Section
 
 WAITING = Done("waiting", "The batch has not ended. This folder may hold an earlier result.")

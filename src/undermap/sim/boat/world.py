@@ -12,7 +12,7 @@ from undermap.cable.sea import LayeredSea
 from undermap.geo import polyline
 from undermap.geo.angles import unit, yaw_from_heading
 from undermap.geo.frames import LocalFrame
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.sim.boat.settings import BoatSimulatorSettings
 
 _STEP_M = 0.5

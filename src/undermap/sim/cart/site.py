@@ -10,7 +10,7 @@ from undermap.arrays import Floats
 from undermap.cart.camera import Camera, read_camera
 from undermap.cart.mount import Mount, read_mount
 from undermap.io import shipped
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.sim.cart.radar import Pipe
 from undermap.sim.cart.scene import GroundPlate
 from undermap.sim.cart.settings import CartSimulatorSettings

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undermap.arrays import Complexes, Floats
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.metal.settings import LoopSettings
 
 _WIRES = 48

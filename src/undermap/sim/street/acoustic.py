@@ -10,7 +10,7 @@ from scipy.signal.windows import tukey
 
 from undermap.arrays import Floats
 from undermap.geo.polyline import resampled
-from undermap.io.tables import Cell, Listing, write_table
+from undermap.io.listings import Cell, Listing, write_table
 from undermap.sim.street.site import Site
 from undermap.utilities.records import ScanLine
 

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from undermap.arrays import Complexes, Floats
-from undermap.io.tables import Cell, Listing
+from undermap.io.listings import Cell, Listing
 from undermap.sim.street.site import Site
 from undermap.utilities.geometry import left_of, unit_vectors
 from undermap.utilities.records import ScanLine

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from undermap.geo.polyline import chainage
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.sim.street.site import Site
 from undermap.utilities.geometry import locate
 

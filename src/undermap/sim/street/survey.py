@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from undermap.io.tables import write_table
+from undermap.io.listings import write_table
 from undermap.radar.formats.gssi import dzt_header, dzt_scans
 from undermap.sim.cart.radar import SAMPLES, Pipe, Radar
 from undermap.sim.street.acoustic import write_shots

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from undermap.arrays import Floats
 from undermap.geo.trajectory import Trajectory
-from undermap.io.tables import Listing
+from undermap.io.listings import Listing
 from undermap.io.tum import write_tum
 from undermap.report import Findings, Section
 from undermap.report.figures import BLUE, GREY, ORANGE, RED, panels
