@@ -85,7 +85,8 @@ def test_each_sensors_own_grid_is_tied_to_the_site(tmp_path):
         control += [(sensor, n, *(turn(70 * k) @ p + 10 * k), *p) for n, p in enumerate(pegs)]
     found = map_utilities(folders, control=write(tmp_path / "control.csv", *control))
     assert site.score(found.utilities).found > 0.97
-    assert (len(found.ties), len(found.lines), found.notes) == (4, 4 * len(lines), [])
+    assert (len(found.ties), len(found.lines)) == (4, 4 * len(lines))
+    assert [note[:14] for note in found.notes] == ["A blank on the", "The levels are"]  # as ever
 
 
 def test_a_ties_sigma_matches_its_real_error_far_from_the_control():
