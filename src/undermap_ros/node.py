@@ -35,6 +35,7 @@ _ROS_PARAMETERS = "use_sim_time", "start_type_description_service"
 _NOT_SETTINGS = (*_ROS_PARAMETERS, "peers", "runner_pid", "run_folder", "run_bag")
 _RECORDED_S = 1.0  # by then the recorder has put a message on the disk
 _PEER_WAIT_S = 120.0  # a first start compiles loops, and may share a small computer
+_MATCH_WAIT_S = 15.0  # once every peer has loaded
 _QUIET_S = 0.16  # with no message for this long, the queues are empty
 _QUIET_TURNS = 8  # more than the timers and clock ticks that may come first
 _DRAIN_S = 20.0
@@ -264,18 +265,24 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
                 *self.down(self._peers),
             }
             time.sleep(0.2)  # subscriptions are announced apart from publishers, and may lag
-            matched = (
-                o.get_subscription_count() >= self.count_subscribers(o.topic_name)
-                for o in self.outlets.values()
-            )
             # After a restart, DDS still counts the subscriptions of dead nodes for a while.
-            if not absent and (self.restarted or all(matched)):
+            unmatched = [] if self.restarted else self._unmatched_topics()
+            if not (absent or unmatched):
                 return
+            if all(self._roll and self._roll.is_up(peer) for peer in absent):
+                # No peer is still loading, and a subscriber of another quality never matches.
+                deadline_s = min(deadline_s, time.monotonic() + _MATCH_WAIT_S)
             if time.monotonic() > deadline_s:
-                self.get_logger().warning(
-                    f"starting without {', '.join(sorted(absent)) or 'some subscribers'}"
-                )
+                missing = [*sorted(absent), *(f"a subscriber of {name}" for name in unmatched)]
+                self.get_logger().warning(f"starting without {', '.join(missing)}")
                 return
+
+    def _unmatched_topics(self) -> list[str]:
+        return [
+            name
+            for name, outlet in self.outlets.items()
+            if outlet.get_subscription_count() < self.count_subscribers(outlet.topic_name)
+        ]
 
     def drain(self) -> None:
         """Handle what is queued. Turns are counted, since a busy machine may pause us at will."""
