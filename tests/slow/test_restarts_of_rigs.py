@@ -67,7 +67,7 @@ def test_the_tunnel_localiser_goes_on_from_where_it_had_got_to(graph):
     run = Run(graph, "tunnel", "--source", "sim", **drive)
     graph.until(lambda: fixes and fixes[-1].chainage_m > 6, timeout_s=300)
     run.kill("joint_extractor")
-    graph.says("joint_extractor", "running again")
+    run.prints("joint_extractor", "running again")
     # By then the odometry is more than half a ring out, so a fresh start would pair wrongly.
     graph.until(lambda: fixes and fixes[-1].chainage_m > 18, timeout_s=300)
     run.kill("tunnel_localiser")

@@ -25,6 +25,10 @@ class Run:
         (pid,) = (pid for pid, command in self._children() if f"nodes.{node}\0" in command)
         os.kill(pid, signal.SIGKILL)
 
+    def prints(self, node, words):
+        """Wait for a node's line. The probe may meet a restarted node too late to hear it."""
+        self.graph.until(lambda: f"[{node}] {words}" in Path(self._log.name).read_text())
+
     def ended(self, status=0):
         """What it printed."""
         self.graph.until(lambda: self.process.poll() is not None, timeout_s=900)

@@ -1,4 +1,4 @@
-"""Nodes killed outright in the middle of a survey."""
+"""The boat's and the radar's nodes, killed outright in the middle of a survey."""
 
 import json
 import signal
@@ -33,15 +33,15 @@ def test_the_boat_goes_on_with_its_fixes_whichever_node_is_killed(graph):
         held = graph.until(lambda n=node: [p for p in progress if p.reason == f"{n} is down"])[0]
         graph.until(lambda at_s=held.time_s: commands[-1].time_s > at_s)
         assert not any(c.forward_m_per_s for c in commands if c.time_s == held.time_s)
-        graph.says(node, "running again")
+        run.prints(node, "running again")
         moves_again()
 
     fixes, killed = progress[-1].fixes, len(progress)
     run.kill("path_planner")
-    graph.says("path_planner", "running again")
+    run.prints("path_planner", "running again")
     moves_again()
     run.kill("recorder")
-    graph.says("recorder", "running again")
+    run.prints("recorder", "running again")
 
     printed = run.ended()
     assert min(p.fixes for p in progress[killed:]) >= fixes >= 1
@@ -62,7 +62,7 @@ def test_a_survey_that_has_ended_is_not_begun_again_by_a_restarted_planner(graph
     run = Run(graph, "boat", "--source", "sim", **QUICK, ends_with_survey=False, **stuck)
     graph.says("path_planner", "no progress")
     run.kill("path_planner")
-    graph.says("path_planner", "running again")
+    run.prints("path_planner", "running again")
     seen = len(commands)
     graph.until(lambda: len(commands) > seen + 20)
     assert not any(command.forward_m_per_s for command in commands[seen:])
