@@ -10,6 +10,7 @@ The peers are in the `bench` dependency group. Times are CPU time unless they sa
 import argparse
 import csv
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -205,6 +206,7 @@ def m3c2_pair(length_m, profile_points):
     """Our M3C2 and py4dgeo's, each as a call that gives the change and its level of detection."""
     import py4dgeo
 
+    logging.getLogger("py4dgeo").disabled = True  # or it leaves a log in the working folder
     py4dgeo.set_num_threads(1)
     still = {"scale_error": 0, "heading_drift_rad": 0, "start_error_m": 0, "ring_m": 5.0}
     settings = TunnelSimulatorSettings(length_m=length_m, profile_points=profile_points, **still)
