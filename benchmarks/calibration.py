@@ -44,6 +44,11 @@ def from_files(random):
         return scene.mount, calibrate_radar(Path(scratch) / "rig", setup(scene))[1].mount
 
 
+def error_of(found, true):
+    turn = Rotation.from_matrix(found.rotation @ true.rotation.T).as_rotvec()
+    return np.r_[found.translation_m - true.translation_m, turn]
+
+
 def row(name, calibrate, runs):
     errors, sigmas, at_ball_m = [], [], []
     for seed in range(runs):
@@ -51,8 +56,7 @@ def row(name, calibrate, runs):
             true, found = calibrate(np.random.default_rng(seed))
         except InputError:
             continue
-        turn = Rotation.from_matrix(found.rotation @ true.rotation.T).as_rotvec()
-        errors.append([*(found.translation_m - true.translation_m), *turn])
+        errors.append(error_of(found, true))
         sigmas.append(np.sqrt(np.diag(found.covariance)))
         in_camera_m = (UNDER_ANTENNA_M - true.translation_m) @ true.rotation
         at_ball_m.append(np.linalg.norm(found.to_radar(in_camera_m) - UNDER_ANTENNA_M))
@@ -62,6 +66,29 @@ def row(name, calibrate, runs):
         f"| {name} | {len(errors)} of {runs} | {1e3 * shift_m:.1f} | {np.degrees(turn_rad):.2f} "
         f"| {1e3 * np.mean(at_ball_m):.1f} | {inside} |"
     )
+
+
+def handedness(runs):
+    """What is said when the columns are counted from the right end, and from the wrong one."""
+    print("\n| Columns | Refused | With a note | Neither | Worst error with neither (sigmas) |")
+    print("|---" * 5 + "|")
+    for name, sign in (("From the right end", 1), ("From the wrong end", -1)):
+        refused, errors = 0, []
+        for random in map(np.random.default_rng, range(runs)):
+            scene = random_scene(random, balls=20, photographs=5)
+            seen = noisy_points(scene, random)
+            far_m = seen.board.corners_m[-1] * [sign < 0, 0, 0]
+            balls = [replace(b, centre_m=b.centre_m * [sign, 1, 1] + far_m) for b in seen.balls]
+            try:
+                found = calibrate_mount(replace(seen, balls=balls), setup(scene))
+            except InputError:
+                refused += 1
+                continue
+            if not any("right end" in note for note in found.notes):
+                sigmas = np.sqrt(np.diag(found.mount.covariance))
+                errors.append(np.abs(error_of(found.mount, scene.mount) / sigmas).max())
+        noted, worst = runs - refused - len(errors), max(errors, default=np.nan)
+        print(f"| {name} | {refused} | {noted} | {len(errors)} | {worst:.1f} |", flush=True)
 
 
 def main(runs=300):
@@ -80,6 +107,7 @@ def main(runs=300):
     )
     for case in cases:
         print(row(*case), flush=True)
+    handedness(runs // 3)
 
 
 if __name__ == "__main__":

@@ -63,6 +63,27 @@ def rows_from_the_far_end(seen):
     return with_balls(seen, lambda ball: {"centre_m": ball.centre_m * [1, -1, 1] + far_m})
 
 
+def columns_from_the_far_end(seen):
+    far_m = BOARD.corners_m[-1] * [1, 0, 0]
+    return with_balls(seen, lambda ball: {"centre_m": ball.centre_m * [-1, 1, 1] + far_m})
+
+
+def test_columns_from_the_far_end_of_a_board_that_lies_square_get_a_note_with_the_other_pose():
+    scene, seen = rig(9)
+    right = calibrate_mount(seen, setup(scene)).mount
+    wrong = calibrate_mount(columns_from_the_far_end(seen), setup(scene))
+    assert abs(wrong.mount.translation_m[1] - right.translation_m[1]) > 0.02
+    (note,) = wrong.notes
+    assert "cannot show whether the columns" in note
+    assert f"the camera is {right.translation_m[1]:+.3f} m left" in note
+
+
+def test_the_columns_are_not_blamed_for_rows_from_the_far_end():
+    for scene, seen in map(rig, (7, 9)):
+        with pytest.raises(InputError, match="do not follow the radar's track"):
+            calibrate_mount(rows_from_the_far_end(seen), setup(scene))
+
+
 def a_wrong_distance(seen):
     first, *rest = seen.photographs
     return replace(seen, photographs=[replace(first, distance_m=0.05), *rest])
@@ -77,6 +98,7 @@ def shuffled_places(seen):
     ("spoil", "cause"),
     [
         (rows_from_the_far_end, "do not follow the radar's track"),
+        (columns_from_the_far_end, "the columns in balls.csv are counted from the wrong end"),
         (a_wrong_distance, "photo0 least"),
         (shuffled_places, "do not fit the balls' places"),
         (lambda s: replace(s, mirror_board=replace(s.mirror_board, square_m=0.12)), "sizes"),

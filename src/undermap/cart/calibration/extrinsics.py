@@ -7,7 +7,14 @@ import numpy as np
 
 from undermap.arrays import Floats, Ints
 from undermap.cart.calibration.boards import board_pose
-from undermap.cart.calibration.joint import USUAL_SIGMA, JointFit, Layout, board_from_radar
+from undermap.cart.calibration.handedness import OtherEnd
+from undermap.cart.calibration.joint import (
+    USUAL_SIGMA,
+    WORST_WOBBLE_SIGMAS,
+    JointFit,
+    Layout,
+    board_from_radar,
+)
 from undermap.cart.calibration.mirror import (
     image_pose,
     locate_board,
@@ -24,7 +31,6 @@ from undermap.errors import InputError
 
 _GOOD_RMS_PX = 0.3
 _WORST_RMS = 0.002  # of the focal length
-_WORST_WOBBLE_SIGMAS = 6.0
 _WORST_SCALE, _WORST_SQUARE = 0.04, 0.003
 
 
@@ -35,8 +41,11 @@ def calibrate_mount(seen: Measurements, settings: MountSettings) -> MountCalibra
     layout = joint.solved(_first_layout(seen, images, track, len(joint.stops_m), settings))
     if fewer := _without_odd_photograph(seen, joint.rms_px(layout)):
         return calibrate_mount(fewer, settings)
+    other_end = OtherEnd(seen, joint, layout, settings)
+    other_end.refuse_if_likelier()
     _check_agreement(seen, joint, layout)
     camera = layout.radar_from_camera
+    mount = Mount(camera[:3, :3], camera[:3, 3], joint.covariance(layout))
     used = {ball.name for ball in balls.balls}
     left_out = [ball.name for ball in seen.balls if ball.name not in used]
     notes = [f"{name} was left out: its echo does not fit its place." for name in left_out]
@@ -47,13 +56,13 @@ def calibrate_mount(seen: Measurements, settings: MountSettings) -> MountCalibra
             f"camera.yaml gives no sigmas: {USUAL_SIGMA:.1%} of the focal length is assumed."
         )
     found = MountCalibration(
-        Mount(camera[:3, :3], camera[:3, 3], joint.covariance(layout)),
+        mount,
         layout.track.board_from_radar,
         balls.balls,
         balls.misses_m(layout.track),
         joint.rms_px(layout),
         layout.track.encoder_scale,
-        [*seen.notes, *notes],
+        [*other_end.notes(mount), *seen.notes, *notes],
     )
     _check_precision(seen, images, found, settings)
     return found
@@ -103,7 +112,7 @@ def _check_agreement(seen: Measurements, joint: JointFit, layout: Layout) -> Non
     """A slip in the bookkeeping would otherwise give a wrong answer with small sigmas."""
     wobbles = np.abs(joint.wobble_sigmas(layout)).max(axis=1)[joint.stop_of]
     rms_px = joint.rms_px(layout)
-    if wobbles.max() > _WORST_WOBBLE_SIGMAS:
+    if wobbles.max() > WORST_WOBBLE_SIGMAS:
         worst = seen.photographs[int(wobbles.argmax())].name
         raise InputError(
             f"the photographs do not follow the radar's track, {worst} least: check the distances "

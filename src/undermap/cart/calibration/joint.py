@@ -16,6 +16,7 @@ from undermap.cart.calibration.transforms import carried, nudge, pose
 SIGMA_RAILS = (0.001, 0.0005, 0.001, 0.001, 0.001)
 SIGMA_GAP_M = 0.0003
 USUAL_SIGMA = 0.002  # of the focal length: each intrinsic's, if camera.yaml gives none
+WORST_WOBBLE_SIGMAS = 6.0
 _SHARED = 6 + UNKNOWNS
 
 
@@ -48,7 +49,7 @@ def board_from_radar(track: Track, distances_m: Floats) -> Floats:
 
 class JointFit:
     def __init__(self, seen: Measurements, balls: BallFit, settings: MountSettings) -> None:
-        self._seen, self._balls, self._settings = seen, balls, settings
+        self._seen, self.balls, self._settings = seen, balls, settings
         photographs = seen.photographs
         self.stops_m, self.stop_of = np.unique(
             [p.distance_m for p in photographs], return_inverse=True
@@ -70,9 +71,15 @@ class JointFit:
         self._sigma_px = max(
             0.05, float(np.sqrt(np.mean(self._misses_px(layout, self._seen) ** 2)))
         )
-        self._ball_scatter = self._balls.scatter(layout.track)
+        self._ball_scatter = self.balls.scatter(layout.track)
         self._rail_scatter = max(1.0, float(np.sqrt(np.mean(self.wobble_sigmas(layout) ** 2))))
         return self._problem(layout).solved(layout)
+
+    def deviance(self, layout: Layout) -> float:
+        """Minus twice the log-likelihood, less a constant, so that two fits can be compared."""
+        scales = self._sigma_px, self._rail_scatter, self._ball_scatter
+        counts = len(self._pixels), layout.wobbles.size, self.balls.sigmas(layout.track).size
+        return float(np.sum(self._residuals(layout) ** 2) + 2 * np.log(scales) @ counts)
 
     def covariance(self, layout: Layout) -> Floats:
         """The mount's, with the errors of the intrinsics, the squares and the gap carried in."""
@@ -131,7 +138,7 @@ class JointFit:
             [
                 self._misses_px(layout, self._seen) / self._sigma_px,
                 self.wobble_sigmas(layout).ravel() / self._rail_scatter,
-                self._balls.residuals(layout.track, self._ball_scatter),
+                self.balls.residuals(layout.track, self._ball_scatter),
             ]
         )
 
