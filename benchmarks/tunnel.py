@@ -156,7 +156,7 @@ def live(length_m):
     changes = {"length_m": length_m, "lidar_noise_m": 0.015, "profile_points": 400}
     settings = TunnelSimulatorSettings(**DRIVE | changes)
     drive, reference_m = Inspection(settings), points_of(Inspection(settings, later=False))
-    lining = Lining.fitted(reference_m, np.arange(len(reference_m), dtype=float))
+    lining = Lining.fitted(reference_m)
     records, kiss_s, kiss_m = extracted(drive)
     truth, path = drive.truth, drive.odometry
 
@@ -187,7 +187,7 @@ def live_pair(length_m):
     changes = {"length_m": length_m, "lidar_noise_m": 0.015, "profile_points": 400, "ring_m": 5.0}
     settings = TunnelSimulatorSettings(**DRIVE | changes)
     drive, reference_m = Inspection(settings), points_of(Inspection(settings, later=False))
-    lining = Lining.fitted(reference_m, np.arange(len(reference_m), dtype=float))
+    lining = Lining.fitted(reference_m)
     published = (each for step in range(drive.steps) for each in drive.published(step))
     records = [record for topic, record in published if topic is not PROFILER]
     sweeps = [Sweep.of(record) for record in records if not isinstance(record, Pose)]
@@ -213,7 +213,7 @@ def m3c2_pair(length_m, profile_points):
     later = Inspection(settings)
     later.odometry = later.truth
     clouds_m = points_of(Inspection(settings, later=False)), points_of(later)
-    lining = Lining.fitted(clouds_m[0][::3], np.arange(len(clouds_m[0]), dtype=float)[::3])
+    lining = Lining.fitted(clouds_m[0][::3])
     cores = Cores.on(lining, 1000)
     Cylinders(cores).add(clouds_m[0][:10])  # compiled before the clock starts
     # The peer gets the same cores and normals, and the same points: none from a groove.

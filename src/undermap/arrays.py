@@ -25,3 +25,10 @@ def in_blocks(function: Callable[..., NDArray[Any]], *arrays: NDArray[Any]) -> N
         rows = slice(start, start + _BLOCK_ROWS)
         whole[rows] = function(*(array[rows] for array in arrays))
     return whole
+
+
+def random_rows(count: int, wanted: float, rng: np.random.Generator) -> Ints:
+    """About so many of `count` rows, in order, each with the same chance."""
+    starts = range(0, count, _BLOCK_ROWS)
+    draws = (rng.random(min(_BLOCK_ROWS, count - start)) < wanted / count for start in starts)
+    return np.flatnonzero(np.concatenate(list(draws)))

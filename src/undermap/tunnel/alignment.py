@@ -1,10 +1,11 @@
 """From a survey's points to the correction that aligns them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from undermap.arrays import Floats
+from undermap.arrays import Floats, Ints
 from undermap.errors import InputError
 from undermap.geo.trajectory import Trajectory
 from undermap.io.clouds import Chunk, Cloud
@@ -16,7 +17,7 @@ from undermap.tunnel.matching import Pairs, pair_joints
 from undermap.tunnel.records import Alignment, Joint
 from undermap.tunnel.registration import Registration, register
 from undermap.tunnel.rings import all_joints
-from undermap.tunnel.sample import lining_of, sample_of
+from undermap.tunnel.sample import SPARSE, Sample, lining_of, sample_of
 from undermap.tunnel.settings import TunnelSettings
 from undermap.tunnel.ties import check_overlap, ties_between
 
@@ -49,33 +50,42 @@ def align(
     sample = sample_of(cloud)
     check_overlap(reference, sample.xyz_m, settings.max_drift_m)
     clock = reconciled(sample, path, settings) if path else _BY_CHAINAGE
-    chainage_m = reference.bore.axis.chainage_m(sample.xyz_m)
-    from_ends = _entered_at(chainage_m, sample.time_s)
-    survey = lining_of(cloud, sample, order=chainage_m)
-    pairs = pair_joints(reference, survey, from_ends, settings)
-    if path and sample.time_s is not None:
-        when = sample.time_s + clock.offset_s
-        course = Course.along(path, *np.add(sample.span_s, clock.offset_s))
-    else:
-        when, course = survey.bore.axis.chainage_m(sample.xyz_m), _centre_line(survey)
-    ties = ties_between(reference, survey, pairs, sample.xyz_m, when)
+    survey, pairs = _paired(reference, cloud, sample, settings)
+    course, when_of = _course(survey, sample, path, clock)
+    ties = ties_between(reference, survey, pairs, sample.xyz_m, when_of)
+    joint_when = np.repeat([np.median(when_of(each)) for each in survey.grooves.members], 2)
+    points = sample.total
+    del sample, when_of  # the ties are all that the rest needs of these millions of points
     _check_one_pass(reference, course.position_at(ties.time_s[::50]))
     found = register(reference, ties, course, settings.drift_length_m)
-    joint_when = np.repeat([np.median(when[each]) for each in survey.grooves.members], 2)
     ends_m = np.stack([survey.joint_centres_m, survey.joint_centres_m + survey.joint_normals], 1)
     ends_m = found.correction.moved(ends_m.reshape(-1, 3), joint_when).reshape(-1, 2, 3)
     joints = all_joints(reference, survey, pairs, found.joint_misses_m, ends_m)
     alignment = _tabulated(reference, found, clock)
-    return AlignedSurvey(
-        survey, found, pairs, joints, alignment, sample.total, bool(path), clock.doubt
-    )
+    return AlignedSurvey(survey, found, pairs, joints, alignment, points, bool(path), clock.doubt)
 
 
-def _entered_at(chainage_m: Floats, time_s: Floats | None) -> tuple[bool, bool]:
-    if time_s is None:
-        return True, True
-    is_forward = bool(np.cov(chainage_m[::50], time_s[::50])[0, 1] > 0)
-    return is_forward, not is_forward
+def _paired(
+    reference: Lining, cloud: Cloud, sample: Sample, settings: TunnelSettings
+) -> tuple[Lining, Pairs]:
+    """The survey's lining, running the same way as the reference, and their shared joints."""
+    few_m, from_ends = sample.xyz_m[::SPARSE], (True, True)
+    chainage_m = reference.bore.axis.chainage_m(few_m)
+    if sample.time_s is not None:
+        is_forward = bool(np.cov(chainage_m, sample.time_s[::SPARSE])[0, 1] > 0)
+        from_ends = is_forward, not is_forward
+    survey = lining_of(cloud, sample, onward_m=few_m[np.argsort(chainage_m)])
+    return survey, pair_joints(reference, survey, from_ends, settings)
+
+
+def _course(
+    survey: Lining, sample: Sample, path: Trajectory | None, clock: Clock
+) -> tuple[Course, Callable[[Ints], Floats]]:
+    """The drive, and when on it some of the sample's points were taken: by time, or by chainage."""
+    if path and (time_s := sample.time_s) is not None:
+        course = Course.along(path, *np.add(sample.span_s, clock.offset_s))
+        return course, lambda rows: time_s[rows] + clock.offset_s
+    return _centre_line(survey), lambda rows: survey.bore.axis.chainage_m(sample.xyz_m[rows])
 
 
 def _centre_line(survey: Lining) -> Course:

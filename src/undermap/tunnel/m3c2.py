@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undermap.arrays import Floats, Ints
+from undermap.arrays import Floats, Ints, in_blocks
 from undermap.compiled import compiled
 from undermap.tunnel.lining.model import CELL_M, Lining
 
@@ -17,6 +17,7 @@ HALF_LENGTH_M = 0.3
 LEAST_POINTS = 4
 _WANTED_POINTS = 20
 _LEAST_RADIUS_M = 0.15  # so that the cylinders leave almost no lining between them
+_Frames = tuple[Floats, Floats]  # origins and directions
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Cores:
     @staticmethod
     def on(lining: Lining, points_per_m2: float) -> "Cores":
         radius_m = math.sqrt(_WANTED_POINTS / (math.pi * points_per_m2))
-        xyz_m = lining.bore.world(lining.bare.centres())
+        xyz_m = in_blocks(lining.bore.world, lining.bare.centres())
         return Cores(lining, xyz_m, min(max(radius_m, _LEAST_RADIUS_M), 0.8 * CELL_M))
 
 
@@ -40,15 +41,14 @@ class Cylinders:
         self._sums = np.zeros((len(cores.xyz_m), 5))
         lining = cores.lining
         joint = lining.nearest_joint((np.arange(len(lining.relief.values)) + 0.5) * CELL_M)
-        self._planes = np.column_stack([lining.joint_centres_m, lining.joint_normals])[joint]
-        self._frames = np.column_stack([cores.xyz_m, lining.inward])
+        self._planes = lining.joint_centres_m[joint], lining.joint_normals[joint]
 
     def add(self, xyz_m: Floats) -> None:
         """Points in a groove are left out: how deep they lie depends on where the scan cut it."""
         lining = self._cores.lining
         _add(
             self._sums,
-            self._frames,
+            (self._cores.xyz_m, lining.inward),
             self._planes,
             lining.bare.values,
             xyz_m,
@@ -93,8 +93,8 @@ def distances(before: Cylinders, after: Cylinders, registration_m: float) -> tup
 @compiled
 def _add(
     sums: Floats,
-    frames: Floats,
-    planes: Floats,
+    frames: _Frames,
+    planes: _Frames,
     bare_m: Floats,
     xyz_m: Floats,
     unrolled_m: Floats,
@@ -125,7 +125,8 @@ def _add(
 
 
 @compiled
-def _along_and_squared(frames: Floats, k: int, xyz_m: Floats, n: int) -> tuple[float, float]:
+def _along_and_squared(frames: _Frames, k: int, xyz_m: Floats, n: int) -> tuple[float, float]:
     """A point's offset from an origin: its part along a direction, and its squared length."""
-    x, y, z = xyz_m[n, 0] - frames[k, 0], xyz_m[n, 1] - frames[k, 1], xyz_m[n, 2] - frames[k, 2]
-    return x * frames[k, 3] + y * frames[k, 4] + z * frames[k, 5], x * x + y * y + z * z
+    at_m, way = frames
+    x, y, z = xyz_m[n, 0] - at_m[k, 0], xyz_m[n, 1] - at_m[k, 1], xyz_m[n, 2] - at_m[k, 2]
+    return x * way[k, 0] + y * way[k, 1] + z * way[k, 2], x * x + y * y + z * z

@@ -7,9 +7,11 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.errors import InputError
 from undermap.io.clouds import Cloud
+from undermap.io.clouds.chunks import CHUNK_POINTS
 from undermap.tunnel.lining.model import Lining
 from undermap.tunnel.sources import ahead_of_use
 
+SPARSE = 50  # one point in so many shows which way a sample runs
 _POINTS_PER_M = 4000
 _POINTS = 2_000_000, 8_000_000
 _LEAST_POINTS = 2000
@@ -24,39 +26,60 @@ class Sample:
     span_s: tuple[float, float]  # of the whole cloud's times
 
 
+class _Kept:
+    """Points and their times, which grow and are thinned in place, as a copy would double them."""
+
+    def __init__(self) -> None:
+        self.xyz_m, self.time_s = np.empty((0, 3)), np.empty(0)
+
+    def add(self, xyz_m: Floats, time_s: Floats) -> None:
+        start = len(self.time_s)
+        self._resize(start + len(time_s))
+        self.xyz_m[start:], self.time_s[start:] = xyz_m, time_s
+
+    def thin(self, share: float, rng: np.random.Generator) -> None:
+        end = 0
+        for at in range(0, len(self.time_s), CHUNK_POINTS):
+            draws = rng.random(min(CHUNK_POINTS, len(self.time_s) - at), np.float32)
+            kept = at + np.flatnonzero(draws < share)
+            start, end = end, end + len(kept)
+            self.xyz_m[start:end], self.time_s[start:end] = self.xyz_m[kept], self.time_s[kept]
+        self._resize(end)
+
+    def _resize(self, count: int) -> None:
+        """No view of either exists yet, and the check for one is misled by a profiler."""
+        self.xyz_m.resize((count, 3), refcheck=False)
+        self.time_s.resize(count, refcheck=False)
+
+
 def sample_of(cloud: Cloud) -> Sample:
     """Thinned as it is read, since a header's count may be wrong or absent."""
-    rng, share, total = np.random.default_rng(0), 1.0, 0
-    parts: list[Floats] = []
+    rng, share, total, kept = np.random.default_rng(0), 1.0, 0, _Kept()
     times_s, corners_m = [], []
     for chunk in (chunk for chunk in ahead_of_use(cloud.chunks()) if len(chunk.xyz_m)):
         total += len(chunk.xyz_m)
         time_s = np.zeros(len(chunk.xyz_m)) if chunk.time_s is None else chunk.time_s
         times_s += [time_s.min(), time_s.max()]
-        kept = np.flatnonzero(rng.random(len(time_s), np.float32) < share)
-        parts.append(np.column_stack([chunk.xyz_m[kept], time_s[kept]]))
+        chosen = np.flatnonzero(rng.random(len(time_s), np.float32) < share)
+        kept.add(chunk.xyz_m[chosen], time_s[chosen])
         corners_m.append(chunk.xyz_m[[0, -1]])
         extent_m = np.linalg.norm(np.ptp(np.vstack(corners_m), axis=0))
-        if sum(map(len, parts)) > _OVERSHOOT * np.clip(_POINTS_PER_M * extent_m, *_POINTS):
+        if len(kept.time_s) > _OVERSHOOT * np.clip(_POINTS_PER_M * extent_m, *_POINTS):
             share /= _OVERSHOOT
-            parts = [part[rng.random(len(part), np.float32) < 1 / _OVERSHOOT] for part in parts]
+            kept.thin(1 / _OVERSHOOT, rng)
     if total < _LEAST_POINTS:
         raise InputError(" ".join([f"it has only {total} points.", *cloud.notes]), cloud.path)
-    xyz_m = np.concatenate([part[:, :3] for part in parts])
     span_s = float(np.min(times_s)), float(np.max(times_s))
     is_timed = span_s[1] > span_s[0]  # which NaN, and a field that was never filled, are not
-    return Sample(
-        xyz_m, np.concatenate([part[:, 3] for part in parts]) if is_timed else None, total, span_s
-    )
+    return Sample(kept.xyz_m, kept.time_s if is_timed else None, total, span_s)
 
 
-def lining_of(cloud: Cloud, sample: Sample, order: Floats | None = None) -> Lining:
-    """Chainage runs the way that the vehicle drove, unless another order is given."""
-    if order is None:
-        order = np.arange(len(sample.xyz_m), dtype=float)
-        order = order if sample.time_s is None else sample.time_s
+def lining_of(cloud: Cloud, sample: Sample, onward_m: Floats | None = None) -> Lining:
+    """Chainage runs the way that the vehicle drove, or else in the order of `onward_m`."""
+    if onward_m is None and sample.time_s is not None:
+        onward_m = sample.xyz_m[::SPARSE][np.argsort(sample.time_s[::SPARSE])]
     try:
-        return Lining.fitted(sample.xyz_m, order)
+        return Lining.fitted(sample.xyz_m, onward_m)
     except InputError as error:
         raise InputError(str(error), cloud.path) from None
 

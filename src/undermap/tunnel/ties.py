@@ -1,10 +1,11 @@
 """What ties a survey to its reference: paired joints, and points of the lining."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from undermap.arrays import Floats, Ints
+from undermap.arrays import Floats, Ints, random_rows
 from undermap.errors import InputError
 from undermap.tunnel.lining.model import Lining
 from undermap.tunnel.matching import Pairs
@@ -27,9 +28,13 @@ class Ties:
 
 
 def ties_between(
-    reference: Lining, survey: Lining, pairs: Pairs, xyz_m: Floats, time_s: Floats
+    reference: Lining,
+    survey: Lining,
+    pairs: Pairs,
+    xyz_m: Floats,
+    when_of: Callable[[Ints], Floats],
 ) -> Ties:
-    """The points are those that the survey's lining was fitted to."""
+    """The points are those that the survey's lining was fitted to. `when_of` gives their times."""
     members = [survey.grooves.members[joint] for joint in pairs.survey]
     sizes = np.array([len(each) for each in members])
     pair, index = np.repeat(np.arange(len(sizes)), sizes), np.concatenate(members)
@@ -41,24 +46,24 @@ def ties_between(
     # A plane has three unknowns, which its marks share.
     variance_m2 = np.einsum("ni,nij,nj->n", levers, covariance[pair], levers) * sizes[pair] / 3
     few = _within_reference(reference, survey, pairs, xyz_m)
-    few = few[np.argsort(time_s[few])]
+    few = few[np.argsort(when_of(few))]
     return Ties(
         xyz_m[few],
-        time_s[few],
+        when_of(few),
         survey.joint_centres_m[pairs.survey],
-        np.array([np.median(time_s[each]) for each in members]),
+        np.array([np.median(when_of(each)) for each in members]),
         reference.joint_centres_m[pairs.reference],
         reference.joint_normals[pairs.reference],
         survey.bore.axis.world(np.column_stack([chainage_m, levers[:, 1:]])),
-        time_s[index],
+        when_of(index),
         pair,
         variance_m2,
     )
 
 
 def _within_reference(reference: Lining, survey: Lining, pairs: Pairs, xyz_m: Floats) -> Ints:
-    share = _POINTS_PER_M * survey.bore.axis.length_m / len(xyz_m)
-    few = np.flatnonzero(np.random.default_rng(0).random(len(xyz_m)) < share)
+    wanted = _POINTS_PER_M * survey.bore.axis.length_m
+    few = random_rows(len(xyz_m), wanted, np.random.default_rng(0))
     own_m, paired_m = (
         survey.bore.axis.local(xyz_m[few])[:, 0],
         survey.joint_chainage_m[pairs.survey],

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import Delaunay, QhullError
 
-from undermap.arrays import Bools, Floats, Ints, in_blocks
+from undermap.arrays import Bools, Floats, Ints, in_blocks, random_rows
 from undermap.errors import InputError
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.axis import Axis
@@ -35,16 +35,16 @@ class Bore:
         return self.axis.world(self.section.rolled(unrolled_m))
 
 
-def find_bore(xyz_m: Floats, order: Floats) -> Bore:
-    """Chainage runs the way that `order`, such as the points' times, increases."""
+def find_bore(xyz_m: Floats, onward_m: Floats) -> Bore:
+    """Chainage runs in the order of the points `onward_m`."""
     rng = np.random.default_rng(0)
     axis = _rough_axis(xyz_m[rng.integers(len(xyz_m), size=min(len(xyz_m), 300_000))])
     if axis.length_m > MAX_LENGTH_M + 2 * _BRIDGED_M:
         cause = f"it is {axis.length_m:.0f} m long; split it into parts under {MAX_LENGTH_M:.0f} m"
         raise InputError(cause)
-    few = np.flatnonzero(rng.random(len(xyz_m)) < _POINTS_PER_M * axis.length_m / len(xyz_m))
-    few_m = xyz_m[few]
-    if np.cov(axis.local(few_m)[:, 0], order[few])[0, 1] < 0:
+    few_m = xyz_m[random_rows(len(xyz_m), _POINTS_PER_M * axis.length_m, rng)]
+    chainage_m = axis.chainage_m(onward_m[:: max(len(onward_m) // 5000, 1)])
+    if np.cov(chainage_m, np.arange(len(chainage_m)))[0, 1] < 0:
         axis = axis.reversed()
     for by_section in (False, False, True, True, True):
         axis = _recentred(axis, axis.local(few_m), by_section)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
@@ -27,6 +28,7 @@ _CLOSEST_M = 0.45  # of two joints
 _STEP_M = 0.03  # the most by which one ring stands proud of the next
 _SECTORS, _LEAST_COVERAGE = 72, 0.1
 _HELIX_M = 0.045
+_DEPTH_IN_COLUMN = np.dtype([("depth_m", "f4"), ("column", "u2")])
 _PROFILE_STEP_M = 0.004
 _PLANE_PRIOR = np.diag([1.0, 0.02, 0.02]) ** 2  # on the chainage and the two tilts
 _LEAST_SIGMA = np.array([0.001, 0.0002, 0.0002])
@@ -44,21 +46,23 @@ class Grooves:
     half_width_m: float
 
 
-def find_grooves(bore: Bore, unrolled_m: Floats) -> Grooves:
-    relief = _fine_relief(bore, unrolled_m)
-    is_plain, is_deep, threshold_m = _plain_and_deep(bore, relief, unrolled_m)
-    lean = _common_lean(bore.section.rolled(unrolled_m[is_deep]))
+def find_grooves(bore: Bore, xyz_m: Floats) -> Grooves:
+    """Each step unrolls the points afresh, a block at a time, to save holding them twice."""
+    relief = _fine_relief(bore, xyz_m)
+    is_plain, is_deep, threshold_m = _plain_and_deep(bore, relief, xyz_m)
+    lean = _common_lean(bore.axis.local(xyz_m[is_deep]))
 
     def upright(some_m: Floats) -> Floats:
-        local_m = bore.section.rolled(some_m)
+        local_m = bore.axis.local(some_m)
         local_m[:, 0] -= local_m[:, 1:] @ lean
         return local_m
 
-    peaks_m = _crowded_chainages(upright(unrolled_m[is_deep])[:, 0], bore)
-    is_near = in_blocks(lambda some_m: _nearest(peaks_m, upright(some_m)) >= 0, unrolled_m)
+    peaks_m = _crowded_chainages(upright(xyz_m[is_deep])[:, 0], bore)
+    is_near = in_blocks(lambda some_m: _nearest(peaks_m, upright(some_m)) >= 0, xyz_m)
     if not len(index := np.flatnonzero(is_plain & is_near)):
         return Grooves(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0), [], 0.0)
-    local_m, depths_m = upright(unrolled_m[index]), _behind_each_side(relief, unrolled_m[index])
+    local_m = upright(xyz_m[index])
+    depths_m = _behind_each_side(relief, bore.unrolled(xyz_m[index]))
     points = _Points(index, local_m, depths_m, _nearest(peaks_m, local_m))
     deep = points.only(points.depth_m > threshold_m)
     planes = _robust_planes(deep, peaks_m)
@@ -104,11 +108,11 @@ class _Points:
         )
 
 
-def _fine_relief(bore: Bore, unrolled_m: Floats) -> Raster:
-    per_m2 = len(unrolled_m) / (bore.axis.length_m * bore.section.perimeter_m)
+def _fine_relief(bore: Bore, xyz_m: Floats) -> Raster:
+    per_m2 = len(xyz_m) / (bore.axis.length_m * bore.section.perimeter_m)
     row_m = _ASIDE_M / 2
     blank = Raster.blank(bore, row_m, float(np.clip(6 / (per_m2 * row_m), 0.2, 1.0)))
-    return blank.of_medians(unrolled_m)
+    return blank.of_medians(xyz_m, bore.unrolled)
 
 
 def _behind_each_side(relief: Raster, unrolled_m: Floats) -> Floats:
@@ -118,18 +122,25 @@ def _behind_each_side(relief: Raster, unrolled_m: Floats) -> Floats:
     return np.where(depths_m < least_m + _STEP_M, depths_m, least_m).T  # not behind a lamp
 
 
-def _plain_and_deep(bore: Bore, relief: Raster, unrolled_m: Floats) -> tuple[Bools, Bools, float]:
+def _plain_and_deep(bore: Bore, relief: Raster, xyz_m: Floats) -> tuple[Bools, Bools, float]:
     """The plain lining's points, and those past a depth that noise and texture seldom reach."""
-    depth_m = in_blocks(lambda some_m: np.fmin(*_behind_each_side(relief, some_m).T), unrolled_m)
-    if not (is_known := np.isfinite(depth_m)).any():
-        return is_known, is_known, np.inf
+    columns = relief.values.shape[1]
+
+    def measured(some_m: Floats) -> NDArray[np.void]:
+        unrolled_m = bore.unrolled(some_m)
+        least_m = np.fmin(*_behind_each_side(relief, unrolled_m).T)
+        return np.rec.fromarrays([least_m, relief.cells(unrolled_m) % columns], _DEPTH_IN_COLUMN)
+
+    points = in_blocks(measured, xyz_m)
+    depth_m, column = points["depth_m"], points["column"]
+    few = points[::3][np.isfinite(depth_m[::3])]
+    if not len(few):
+        return np.zeros(len(points), bool), np.zeros(len(points), bool), np.inf
     # Beside a tray or a kerb the lining's depth changes too quickly to tell a groove by.
-    columns, few = relief.values.shape[1], np.flatnonzero(is_known)[::3].copy()
-    column = in_blocks(lambda some_m: (relief.cells(some_m) % columns).astype("i4"), unrolled_m)
-    rough_m = groups.quantiles(column[few], np.abs(depth_m[few]), columns, 0.75)
+    rough_m = groups.quantiles(few["column"], np.abs(few["depth_m"]), columns, 0.75)
     is_smooth = rough_m < 2 * np.nanmedian(rough_m)
     is_smooth &= ~bore.section.is_floor(relief.centres()[:columns, 1])
-    is_plain = is_smooth[column] & (depth_m > -_STEP_M) & (depth_m < _DEPTHS_M[1])
+    is_plain = in_blocks(is_smooth.take, column) & (depth_m > -_STEP_M) & (depth_m < _DEPTHS_M[1])
     noise_m = robust_sigma(depth_m[is_plain][::7]) if is_plain.any() else np.inf
     threshold_m = max(_DEPTHS_M[0], 3.5 * noise_m)
     return is_plain, is_plain & (depth_m > threshold_m), threshold_m

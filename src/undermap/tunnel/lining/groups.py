@@ -7,17 +7,27 @@ from undermap.arrays import Floats, Ints, in_blocks
 
 def quantiles(group: Ints, values: Floats, count: int, share: float = 0.5) -> Floats:
     """NaN for an empty group."""
-    sizes = np.bincount(group, minlength=count)
     if not len(values):
         return np.full(count, np.nan)
-    # One sort of a combined key is ten times quicker than a sort on two keys.
     low, span = values.min(), float(np.ptp(values)) + 1.0
-    ordered = in_blocks(lambda own, value: own * span + (value - low), group, values)
-    ordered.sort()
-    rank = np.cumsum(sizes) - sizes + share * (sizes - 1)
-    below, above = (np.clip(f(rank), 0, len(values) - 1).astype(int) for f in (np.floor, np.ceil))
-    middle = (ordered[below] + ordered[above]) / 2 - np.arange(count) * span + low
-    return np.where(sizes > 0, middle, np.nan)
+    keys = in_blocks(lambda own, value: own * span + (value - low), group, values)
+    return np.asarray(keyed_quantiles(keys, span, count, share) + low)
+
+
+def keyed_quantiles(keys: Floats, span: float, count: int, share: float = 0.5) -> Floats:
+    """Each key is its group × `span`, plus a value from 0 to under that; or NaN, to be left out.
+
+    One sort of these, in place, is ten times quicker than a sort on two keys.
+    """
+    keys.sort()
+
+    def of(group: Ints) -> Floats:
+        first, end = np.searchsorted(keys, [group * span, (group + 1) * span])
+        rank = first + share * (end - first - 1)
+        below, above = (f(rank).clip(0, len(keys) - 1).astype(int) for f in (np.floor, np.ceil))
+        return np.where(end > first, (keys[below] + keys[above]) / 2 - group * span, np.nan)
+
+    return in_blocks(of, np.arange(count))
 
 
 def means(group: Ints, values: Floats, count: int) -> Floats:

@@ -27,23 +27,27 @@ class Lining:
     relief: Raster  # depth behind the section, grooves apart
 
     @staticmethod
-    def fitted(xyz_m: Floats, order: Floats) -> "Lining":
-        """Chainage runs the way that `order` increases."""
-        bore = find_bore(xyz_m, order)
+    def fitted(xyz_m: Floats, onward_m: Floats | None = None) -> "Lining":
+        """Chainage runs in the order of the points, or of a few that are given as `onward_m`."""
+        bore = find_bore(xyz_m, xyz_m if onward_m is None else onward_m)
         area_m2 = bore.axis.length_m * bore.section.perimeter_m
         if len(xyz_m) < _LEAST_POINTS_PER_M2 * area_m2:
             cause = f"at {len(xyz_m) / area_m2:.0f} points a square metre it is too sparse"
             raise InputError(f"{cause} to show joints, which need {_LEAST_POINTS_PER_M2}")
-        unrolled_m = bore.unrolled(xyz_m)
-        grooves = find_grooves(bore, unrolled_m)
+        grooves = find_grooves(bore, xyz_m)
         if len(grooves.planes) < 2:
             raise InputError(
                 f"{'only one joint was' if len(grooves.planes) else 'no joints were'} found in "
                 f"{bore.axis.length_m:.0f} m of lining, so nothing fixes the position along it"
             )
         lining = Lining(bore, grooves, Raster.blank(bore, CELL_M, CELL_M))
-        is_plain = ~in_blocks(lining.in_groove, xyz_m, unrolled_m[:, 0])
-        return Lining(bore, grooves, lining.relief.of_medians(unrolled_m, is_plain))
+        return Lining(bore, grooves, lining.relief.of_medians(xyz_m, lining._unrolled))
+
+    def _unrolled(self, xyz_m: Floats) -> Floats:
+        """With no depth for the points in a groove."""
+        unrolled_m = self.bore.unrolled(xyz_m)
+        unrolled_m[self.in_groove(xyz_m, unrolled_m[:, 0]), 2] = np.nan
+        return unrolled_m
 
     @property
     def joint_chainage_m(self) -> Floats:
@@ -123,7 +127,6 @@ class Lining:
 
         The distance is NaN on a fitting, in a groove, and where the lining was not seen.
         """
-        unrolled_m = self.bore.unrolled(xyz_m)
+        unrolled_m = in_blocks(self._unrolled, xyz_m)
         distance_m = unrolled_m[:, 2] - self.surface.at(unrolled_m)
-        distance_m[self.in_groove(xyz_m, unrolled_m[:, 0])] = np.nan
         return distance_m, self.across[self.relief.cells(unrolled_m)], unrolled_m

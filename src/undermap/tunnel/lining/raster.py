@@ -1,15 +1,18 @@
 """A grid of values over the unrolled lining. Rows follow the chainage, and columns wrap round."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from undermap.arrays import Bools, Floats, Ints, in_blocks
+from undermap.arrays import Floats, Ints, in_blocks
 from undermap.compiled import compiled
 from undermap.tunnel.lining import groups
 from undermap.tunnel.lining.bore import Bore
+
+_DEEPEST_M = 20.0
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,18 @@ class Raster:
     def holding(self, values: Floats) -> "Raster":
         return replace(self, values=values.reshape(self.values.shape))
 
-    def of_medians(self, unrolled_m: Floats, chosen: Bools | bool = True) -> "Raster":
-        """The same cells, with the median depth of the chosen points in each."""
-        within = (unrolled_m[:, 0] >= 0) & (unrolled_m[:, 0] < len(self.values) * self.row_m)
-        within &= chosen
-        cells = in_blocks(self.cells, unrolled_m)[within]
-        depth_m = unrolled_m[:, 2][within]
-        depth_m.clip(-20, 20, out=depth_m)
-        return self.holding(groups.quantiles(cells, depth_m, self.values.size))
+    def of_medians(self, xyz_m: Floats, unroll: Callable[[Floats], Floats]) -> "Raster":
+        """The same cells, with the median depth in each. A depth of NaN leaves its point out."""
+        span_m, length_m = 2 * _DEEPEST_M + 1, len(self.values) * self.row_m
+
+        def keys(some_m: Floats) -> Floats:
+            unrolled_m = unroll(some_m)
+            value_m = unrolled_m[:, 2].clip(-_DEEPEST_M, _DEEPEST_M) + _DEEPEST_M
+            is_within = (unrolled_m[:, 0] >= 0) & (unrolled_m[:, 0] < length_m)
+            return np.where(is_within, self.cells(unrolled_m) * span_m + value_m, np.nan)
+
+        medians_m = groups.keyed_quantiles(in_blocks(keys, xyz_m), span_m, self.values.size)
+        return self.holding(medians_m - _DEEPEST_M)
 
     def cells(self, unrolled_m: Floats) -> Ints:
         """Each point's cell, counted through the rows; the nearest if it is beyond the ends."""
