@@ -18,7 +18,7 @@ from undermap.radar.settings import LineSettings
 from undermap.radar.stretch import Stretch
 from undermap.radar.track import smoothed, travelled_m
 
-_BLOCK_TRACES = 1024
+_BLOCK_TRACES = 256
 _SHORTEST_GNSS_M = 1.0
 
 

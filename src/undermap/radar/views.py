@@ -16,7 +16,7 @@ from undermap.radar.settings import PickerSettings
 from undermap.radar.stretch import Setup
 
 _SETUP_TRACES = 1000
-_PIECE_COLUMNS, _MARGIN_COLUMNS = 2000, 64
+_PIECE_COLUMNS, _MARGIN_COLUMNS = 650, 64
 _RTK_SIGMA_M = 0.1
 
 
