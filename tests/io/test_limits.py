@@ -16,6 +16,7 @@ from undermap.io.clouds import open_cloud
 from undermap.io.columns import TIME
 from undermap.io.common_topics import SOUNDING
 from undermap.io.run_files import given_settings
+from undermap.io.sentences import SentenceReader, framed
 from undermap.io.tables import read_table
 from undermap.radar.formats import read_profile
 from undermap.records import Sounding
@@ -56,23 +57,41 @@ def test_too_many_traces(tmp_path, little_memory):
         read_profile(tmp_path / "a.dzt")
 
 
-@pytest.mark.parametrize("suffix", ["yaml", "json"])
-def test_too_deep_a_nesting(tmp_path, suffix, little_memory):
-    (path := tmp_path / f"a.{suffix}").write_text('{"a": ' * 21 + "1" + "}" * 21)
+def test_too_many_samples(tmp_path, little_memory):
+    data = bytearray(dzt(8))
+    struct.pack_into("<H", data, 4, 40_000)
+    with pytest.raises(InputError, match=r"40000 samples a trace; the limits are .* 32,767"):
+        read_profile(repeated(tmp_path / "a.dzt", data, bytes(40_000), 3))
+
+
+def test_a_stream_that_never_ends_its_line(little_memory):
+    reader = SentenceReader()
+    assert not [sentence for _ in range(400) for sentence in reader.feed(b"\xf8" * 65_536)]
+    assert [sentence.kind for sentence in reader.feed(framed("SDDPT", 7.0, 0))] == ["DPT"]
+
+
+@pytest.mark.parametrize(("suffix", "depth"), [("yaml", 21), ("yaml", 5000), ("json", 21)])
+def test_too_deep_a_nesting(tmp_path, suffix, depth, little_memory):
+    (path := tmp_path / f"a.{suffix}").write_text('{"a": ' * depth + "1" + "}" * depth)
     with pytest.raises(InputError, match="nested deeper than the limit of 20"):
         given_settings(path)
 
 
-def test_a_chunk_that_claims_terabytes_gives_the_messages_before_it(tmp_path, little_memory):
+@pytest.mark.parametrize(("claimed", "held"), [(2**42, 0), (2**27, 0), (2**29, 2**30)])
+def test_a_chunk_that_claims_too_much_gives_the_messages_before_it(
+    tmp_path, claimed, held, little_memory
+):
     with closing(BagWriter(tmp_path / "bag", {})) as bag:
         for second in range(3):
             bag.write(SOUNDING, Sounding(second, 9.0))
             bag.flush()
     data = bytearray((tmp_path / "bag/bag_0.mcap").read_bytes())
     struct.pack_into(
-        "<Q", data, data.rindex(b"zstd", 0, data.rindex(b"\x28\xb5\x2f\xfd")) + 4, 2**42
+        "<Q", data, data.rindex(b"zstd", 0, data.rindex(b"\x28\xb5\x2f\xfd")) + 4, claimed
     )
-    (tmp_path / "a.mcap").write_bytes(data)
+    with (tmp_path / "a.mcap").open("wb") as file:
+        file.write(data)
+        file.truncate(max(len(data), held))
     damaged = Bag(tmp_path / "a.mcap")
     assert len(list(damaged.records([SOUNDING]))) == 2
     assert "cut short or corrupt" in damaged.notes[0]

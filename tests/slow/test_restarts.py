@@ -3,6 +3,7 @@
 import json
 import signal
 
+import numpy as np
 import pytest
 from support import rows
 from support.live import Run
@@ -13,7 +14,8 @@ from undermap.cable.topics import CROSSINGS, PROGRESS
 from undermap.io.bags import Bag
 from undermap.io.common_topics import COILS, COMMAND
 from undermap.radar import locate_targets
-from undermap.radar.topics import TRACES
+from undermap.radar.topics import PICKS, TRACES
+from undermap.sim.boat import BoatSimulation, BoatSimulatorSettings
 
 QUICK = {"box_output": "summary", "start_m": [-15, 35], "current_m_per_s": [0, 0]}
 
@@ -73,13 +75,30 @@ def test_a_survey_that_has_ended_is_not_begun_again_by_a_restarted_planner(graph
 
 def test_a_radar_line_loses_no_trace_and_no_pick_to_a_killed_driver_or_picker(graph):
     file = write_dzt(graph.folder / "line.DZT")
-    told = graph.watch(TRACES)
+    told, picks = graph.watch(TRACES), graph.watch(PICKS)
     run = Run(graph, "cart", **{"gpr_driver.address": file, "file_traces_per_s": 25})
-    graph.until(lambda: len(told) > 20)
+    graph.until(lambda: len(told) > 70)  # past the first pipe, whose traces must be recalled
     run.kill("radar_picker")
     run.kill("gpr_driver")
     run.ended()
     recorded = [trace.index for _, trace in Bag(run.folder / "bag").records([TRACES])]
     assert recorded == list(range(240))
-    found = [float(row["depth_m"]) for row in rows(run.folder / "picks.csv")]
-    assert found == pytest.approx([pick.depth_m for pick in locate_targets(file).picks], abs=1e-3)
+    depths_m = pytest.approx([pick.depth_m for pick in locate_targets(file).picks], abs=1e-3)
+    assert [float(row["depth_m"]) for row in rows(run.folder / "picks.csv")] == depths_m
+    assert list({pick.number: pick.depth_m for pick in picks}.values()) == depths_m
+
+
+def test_a_driver_that_plays_a_log_goes_on_from_its_place(graph):
+    boat = BoatSimulation(BoatSimulatorSettings(box_output="summary"))
+    steps = [boat.step(None) for _ in range(100)]
+    (file := graph.folder / "box.log").write_bytes(b"".join(s.navigation + s.box for s in steps))
+    told = graph.watch(COILS)
+    playing = {"coil_driver.address": file, "with_navigation": True, "file_speed": 2}
+    run = Run(graph, "boat", **playing, **{"navigation_driver.address": graph.serial_port()[1]})
+    graph.until(lambda: len(told) > 10)
+    run.kill("coil_driver")
+    graph.until(lambda: told[-1].time_s > told[0].time_s + 19.7)
+    run.process.send_signal(signal.SIGINT)
+    run.ended()
+    times_s = [sample.time_s for _, sample in Bag(run.folder / "bag").records([COILS])]
+    assert np.diff(times_s) == pytest.approx([0.2] * 99, abs=0.02)
