@@ -106,6 +106,8 @@ SITES = {
     "A new zero on each line": (lawn, Walk(line_offset_nt=0.3, drift_nt=2)),
     "15 mm of jitter": (lawn, Walk(jitter_m=0.015)),
     "Lines logged 2 cm out": (lawn, Walk(line_error_m=0.02)),
+    "Readings lag 0.15 m": (lawn, Walk(spacing_m=0.5, lag_m=0.15)),
+    "Readings lag 0.4 m": (lawn, Walk(spacing_m=0.5, lag_m=0.4)),
     "Patchy soil, 4 times the noise": (lawn, Walk(soil_nt=0.05)),
     "Rectangular loop": (lawn, Walk(loop=RECTANGLE)),
     "Objects 0.2 m long": (lambda rng: lawn(rng, length_m=0.2), Walk()),

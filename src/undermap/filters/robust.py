@@ -15,3 +15,8 @@ def robust_sigma(residuals: Floats) -> float:
 def noise_sigma(values: Floats) -> float:
     """The sigma of white noise on a smooth series, from its second differences."""
     return robust_sigma(np.diff(values, n=2, axis=0)) / float(np.sqrt(6))
+
+
+def weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])

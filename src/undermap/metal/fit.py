@@ -39,9 +39,9 @@ class Fit:
         """(3 objects, 2, 3, n)."""
         return _joined([c.slope(e) for c, e in zip(self._couplings, self.elements_m3, strict=True)])
 
-    def normal_equations(self) -> tuple[Floats, Floats]:
-        """For a move of the places, given that the tensors follow."""
-        slopes = self.patch.whitened(self.slopes_nt_per_m())
+    def normal_equations(self, slopes_nt: Floats) -> tuple[Floats, Floats]:
+        """For unknowns with these slopes, which are overwritten, given that the tensors follow."""
+        slopes = self.patch.whitened(slopes_nt)
         shared = slopes.swapaxes(0, 1) @ self.basis.T
         flat = slopes.reshape(len(slopes), -1)
         followed = (shared @ self._inverse @ shared.swapaxes(1, 2)).sum(axis=0)
@@ -56,7 +56,7 @@ def refined(fit: Fit) -> Fit:
     """Damped Gauss-Newton steps in the places, down to the nearest minimum."""
     damping = 1e-4
     for _ in range(_MAX_STEPS):
-        normal, pull = fit.normal_equations()
+        normal, pull = fit.normal_equations(fit.slopes_nt_per_m())
         worthwhile = _SETTLED * max(1.0, fit.cost / fit.residual.size)
         while True:
             damped = normal + np.diag(damping * np.abs(normal.diagonal()) + 1e-9)

@@ -11,9 +11,8 @@ from undermap.metal.job import completed
 from undermap.metal.library import Library
 from undermap.metal.records import Readings, Station, Status, Target
 from undermap.metal.settings import LocaliserSettings
-from undermap.metal.site import Site
 from undermap.metal.surveys import MIN_READINGS
-from undermap.metal.three_axis import joint_targets
+from undermap.metal.three_axis import joint_survey
 from undermap.metal.track import Track
 from undermap.records import CoilSample
 
@@ -50,7 +49,7 @@ class MetalLocaliser:
     def _solve(self, readings: Readings, centre_m: Floats, radius_m: float) -> list[Target]:
         if len(readings) < MIN_READINGS:
             return []
-        found = joint_targets(Site(readings, self._settings.loop, self._settings.level))
+        found = joint_survey(readings, self._settings).targets
         unseen = dict(self._targets)
         changed = [
             replace(completed(t, self._library, self._settings), number=self._number(t, unseen))

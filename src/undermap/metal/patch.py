@@ -1,5 +1,8 @@
 """The readings around a few objects, as a plain least-squares problem."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from undermap.arrays import Floats
@@ -36,6 +39,12 @@ class Patch:
         )
         self._freedom = _freedom(self.weight, *baseline) if baseline else None
         self.data = self.whitened(readings.values.copy())
+
+    def moved_to(self, stations_m: Floats) -> "Patch":
+        """The same readings, had they been taken a little way off."""
+        moved = copy(self)
+        moved.readings = replace(self.readings, stations_m=stations_m)
+        return moved
 
     def coupling(self, place_m: Floats) -> Coupling:
         return Coupling(self.loop, self.readings.stations_m, self.readings.yaw_rad, place_m)

@@ -11,9 +11,8 @@ from undermap.metal.library import ranked
 from undermap.metal.localiser import MetalLocaliser
 from undermap.metal.records import Station, Status
 from undermap.metal.settings import LocaliserSettings
-from undermap.metal.site import Site
 from undermap.metal.surveys import MIN_READINGS
-from undermap.metal.three_axis import survey_of_site
+from undermap.metal.three_axis import levelled_site, survey_of_site
 from undermap.metal.topics import STATIONS, TARGETS
 from undermap.report import Findings
 
@@ -44,6 +43,7 @@ def bag_findings(
     told = localiser.finish() if anew else [target for _, target in bag.records([TARGETS])]
     latest = {target.number: target for target in told}
     targets = ranked([t for t in latest.values() if t.status is not Status.WITHDRAWN])
-    survey = survey_of_site(Site(track.readings(), settings.loop, settings.level), targets)
+    site, lag = levelled_site(track.readings(), settings)
+    survey = survey_of_site(site, targets, lag)
     grid = Grid.named(settings.crs) if settings.crs else None
     return findings(replace(survey, notes=(*bag.notes, *notes), grid=grid))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from undermap.arrays import Floats
+from undermap.arrays import Floats, Ints
 from undermap.metal.anomalies import Anomaly
 from undermap.metal.appraisal import Appraisal
 from undermap.metal.dipole import Dipole
@@ -64,16 +64,29 @@ def group_of(site: Site, dipole: Dipole) -> list[Dipole]:
     return [dipole, *others[: _MAX_TOGETHER - 1]]
 
 
+def group_fit(site: Site, dipole: Dipole) -> tuple[Ints, Fit]:
+    """The readings around an object's group, and the group where it stands."""
+    group = group_of(site, dipole)
+    places_m = [member.position_m for member in group]
+    chosen = site.around(places_m)
+    return chosen, Fit(site.patch(chosen, group), np.array(places_m))
+
+
+def lone_fit(site: Site, anomaly: Anomaly, deepest_m: float = _SHALLOW_M) -> tuple[Ints, Fit]:
+    """An anomaly's readings, and one object straight under it, at the best of a few depths."""
+    alone = site.patch(chosen := site.around([_under(anomaly, 0.6)]))
+    depths_m = [depth_m for depth_m in _TRIAL_DEPTHS_M if depth_m < deepest_m]
+    trials = (Fit(alone, _under(anomaly, depth_m)[None]) for depth_m in depths_m)
+    return chosen, min(trials, key=lambda fit: fit.cost)
+
+
 def _under(anomaly: Anomaly, depth_m: float) -> Floats:
     return np.array([*anomaly.place_m, -depth_m])
 
 
 def _add(site: Site, anomaly: Anomaly, deepest_m: float) -> bool:
     """Add an object at an anomaly. False if the readings do not bear one out."""
-    alone = site.patch(site.around([_under(anomaly, 0.6)]))
-    depths_m = [depth_m for depth_m in _TRIAL_DEPTHS_M if depth_m < deepest_m]
-    trials = (Fit(alone, _under(anomaly, depth_m)[None]) for depth_m in depths_m)
-    start_m = min(trials, key=lambda fit: fit.cost).places_m[0]
+    start_m = lone_fit(site, anomaly, deepest_m)[1].places_m[0]
     group = site.overlapping(start_m)[: _MAX_TOGETHER - 1]
     places_m = [dipole.position_m for dipole in group]
     patch = site.patch(site.around([start_m, *places_m]), group)

@@ -36,6 +36,8 @@ class LoopSettings(Settings):
 class TargetSettings(LoopSettings):
     level: bool = True
     """Remove the drifting baseline. Turn this off only for readings whose zero is true."""
+    lag_samples: float | None = Field(None, ge=-50, le=50)
+    """How many readings the field trails the positions by. Unset, it is measured."""
     position_sigma_m: float = Field(0.0, ge=0, le=100)
     """The positioning error on each axis that nearby lines share, which no fit can see."""
     library: str = ""
@@ -61,7 +63,5 @@ class MetalSettings(TargetSettings):
     """Single-axis surveys: the time gate to pick on. Unset, the second."""
     threshold_mv: float | None = Field(None, gt=0)
     """Single-axis surveys: the smallest peak to pick. Unset, five times the measured noise."""
-    lag_samples: float | None = Field(None, ge=-50, le=50)
-    """Single-axis surveys: how far the readings trail the positions. Unset, it is measured."""
     footprint_m: float = Field(1.0, ge=0.1, le=10)
     """Single-axis surveys: peaks nearer than this are one target. About the coil's longer side."""

@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 
 from undermap.arrays import Floats, Ints
 from undermap.errors import InputError
-from undermap.filters.robust import noise_sigma, robust_sigma
+from undermap.filters.robust import noise_sigma, robust_sigma, weighted_median
+from undermap.metal.lag import delayed, strides_m
 from undermap.metal.levelling import Leveller
 from undermap.metal.lines import spans
 from undermap.metal.records import MetalSurvey, Readings, Status, Target
@@ -48,7 +49,8 @@ def single_axis_survey(readings: Readings, settings: MetalSettings) -> MetalSurv
     lag, how = settings.lag_samples, "as set"
     if lag is None:
         lag, how = _lag(readings, peaks, settings.footprint_m)
-    stations_m = _delayed(readings, lag)
+    # A line's first readings may hold the last line's end, which must stay near its own peak.
+    stations_m = delayed(readings, lag, past_ends=False).stations_m[:2]
 
     tree = KDTree(stations_m.T)
     targets = []
@@ -112,12 +114,7 @@ def _lag(readings: Readings, peaks: _Peaks, footprint_m: float) -> tuple[float, 
     """Passes in opposite directions put one object's peak on opposite sides of it."""
     count = np.arange(len(readings))
     places_m = np.array([np.interp(peaks.centre, count, x) for x in readings.stations_m[:2]]).T
-    steps_m = np.zeros((len(readings), 2))
-    for span in spans(readings.line):
-        if span.stop - span.start > 1:
-            track_m = readings.stations_m[:2, span]
-            steps_m[span] = gaussian_filter1d(np.gradient(track_m, axis=1), 2).T
-    steps_m = steps_m[peaks.index]
+    steps_m = strides_m(readings)[:2, peaks.index].T
     i, j = KDTree(places_m).query_pairs(2 * footprint_m, output_type="ndarray").T
     closing_m, apart_m = steps_m[i] - steps_m[j], places_m[i] - places_m[j]
     lags = (apart_m * closing_m).sum(axis=1) / ((closing_m**2).sum(axis=1) + 1e-12)
@@ -125,21 +122,8 @@ def _lag(readings: Readings, peaks: _Peaks, footprint_m: float) -> tuple[float, 
     paired = ((steps_m[i] * steps_m[j]).sum(axis=1) < 0) & (across_m < footprint_m)
     if paired.sum() < _MIN_LAG_PAIRS:
         return 0.0, "as too few anomalies were crossed both ways to measure it"
-    lags, weight = lags[paired], peaks.height_mv[j[paired]]
-    order = np.argsort(lags)
-    middle = np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)
-    return float(lags[order][middle]), f"from {len(lags)} pairs of opposite passes"
-
-
-def _delayed(readings: Readings, lag: float) -> Floats:
-    """Where the coil was when each reading was really taken."""
-    stations_m = np.empty((2, len(readings)))
-    for span in spans(readings.line):
-        count = np.arange(span.stop - span.start)
-        stations_m[:, span] = [
-            np.interp(count - lag, count, x) for x in readings.stations_m[:2, span]
-        ]
-    return stations_m
+    lag = weighted_median(lags[paired], peaks.height_mv[j[paired]])
+    return lag, f"from {paired.sum()} pairs of opposite passes"
 
 
 def _separate(stations_m: Floats, peaks: _Peaks, footprint_m: float) -> list[int]:

@@ -9,9 +9,8 @@ from undermap.arrays import Floats
 from undermap.metal.anomalies import Anomaly
 from undermap.metal.appraisal import Appraisal
 from undermap.metal.dipole import Dipole
-from undermap.metal.fit import Fit
 from undermap.metal.records import Status, Target
-from undermap.metal.search import group_of
+from undermap.metal.search import group_fit
 from undermap.metal.site import Site
 from undermap.metal.tensor import diameter_m, principal, shape_of
 
@@ -23,9 +22,7 @@ _MAX_SHOWN = 600
 
 
 def appraisal_of(site: Site, dipole: Dipole) -> Appraisal:
-    group = group_of(site, dipole)
-    places_m = [member.position_m for member in group]
-    return Appraisal(Fit(site.patch(site.around(places_m), group), np.array(places_m)))
+    return Appraisal(group_fit(site, dipole)[1])
 
 
 def target_of(site: Site, dipole: Dipole, covariance: Floats, misfit: float) -> Target:

@@ -1,5 +1,6 @@
 """From a three-axis survey to its targets, by any of the methods."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,10 +10,11 @@ from undermap.metal import paper
 from undermap.metal.appraisal import Appraisal
 from undermap.metal.dipole import Dipole
 from undermap.metal.fit import Fit, refined
+from undermap.metal.lag import delayed, remaining_lag
 from undermap.metal.patch import Patch
 from undermap.metal.records import MetalSurvey, Readings, Target
 from undermap.metal.search import find_objects
-from undermap.metal.settings import MetalSettings
+from undermap.metal.settings import MetalSettings, TargetSettings
 from undermap.metal.site import Site
 from undermap.metal.targets import appraisal_of, target_of, unresolved_target
 
@@ -20,19 +22,52 @@ _PAPER_METHODS = {"ive-kf": paper.ive_kf, "lm": paper.levenberg_marquardt}
 _CLEAR_ANOMALY = 80.0  # χ²; the paper's methods have no test of their own
 _PAPER_REACH_M = 4.0
 _SUSPECT_MISFIT = 1.4
+_MAX_RELAGS = 3
 
 
 def three_axis_survey(readings: Readings, settings: MetalSettings) -> MetalSurvey:
-    site = Site(readings, settings.loop, settings.level)
     if settings.method == "joint":
-        targets = joint_targets(site)
-    else:
-        targets = _one_by_one(site, _PAPER_METHODS[settings.method])
-    return survey_of_site(site, targets)
+        return joint_survey(readings, settings)
+    site, lag = levelled_site(readings, settings)
+    return survey_of_site(site, _one_by_one(site, _PAPER_METHODS[settings.method]), lag)
 
 
-def survey_of_site(site: Site, targets: Sequence[Target]) -> MetalSurvey:
+def joint_survey(readings: Readings, settings: TargetSettings) -> MetalSurvey:
+    site, lag = levelled_site(readings, settings)
+    unresolved = find_objects(site)
+    # The first lag takes each anomaly for one object, so a pair misleads it.
+    for _ in range(_MAX_RELAGS if settings.lag_samples is None and site.dipoles else 0):
+        if not abs(more := remaining_lag(site)) > 0:
+            break
+        lag = more if math.isnan(lag) else lag + more
+        site = Site(delayed(readings, lag), settings.loop, settings.level)
+        unresolved = find_objects(site)
+    targets = [unresolved_target(site, anomaly) for anomaly in unresolved]
+    for dipole in site.dipoles:
+        seen = appraisal_of(site, dipole)
+        targets.append(target_of(site, seen.dipole, seen.covariance * site.patchiness, seen.misfit))
+    return survey_of_site(site, targets, lag)
+
+
+def levelled_site(readings: Readings, settings: TargetSettings) -> tuple[Site, float]:
+    """With no object yet, and the lag that was taken out of it: NaN if that cannot be told."""
+    lag = settings.lag_samples
+    if lag is None:
+        site = Site(readings, settings.loop, settings.level)
+        if not abs(lag := remaining_lag(site)) > 0:
+            return site, lag
+    return Site(delayed(readings, lag), settings.loop, settings.level), lag
+
+
+def survey_of_site(site: Site, targets: Sequence[Target], lag: float) -> MetalSurvey:
     notes = []
+    if abs(lag) > 0.05:
+        notes.append(f"The field trails the positions by {lag:.1f} readings, which was taken out.")
+    elif targets and math.isnan(lag):
+        notes.append(
+            "No anomaly was crossed both ways, so a lag of the field behind the"
+            " positions would move the targets along the lines unseen. Set lag_samples if known."
+        )
     if site.spiked.any():
         notes.append(f"Lone spikes were left out: {site.spiked.sum()} of the readings.")
     if site.patchiness > 2:
@@ -47,14 +82,6 @@ def survey_of_site(site: Site, targets: Sequence[Target]) -> MetalSurvey:
     noise_nt = float(site.noise.receiver_nt.mean())
     stations_m = site.readings.stations_m[:2]
     return MetalSurvey(tuple(targets), stations_m, strength_nt, noise_nt, "nT", tuple(notes))
-
-
-def joint_targets(site: Site) -> list[Target]:
-    targets = [unresolved_target(site, anomaly) for anomaly in find_objects(site)]
-    for dipole in site.dipoles:
-        seen = appraisal_of(site, dipole)
-        targets.append(target_of(site, seen.dipole, seen.covariance * site.patchiness, seen.misfit))
-    return targets
 
 
 def _one_by_one(site: Site, method: Callable[[Patch, Dipole], Dipole]) -> list[Target]:
