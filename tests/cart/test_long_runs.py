@@ -1,4 +1,4 @@
-"""What only a long day shows: memory that grows, and a clock that is set back."""
+"""What only a long day shows: memory that grows, a clock that is set back, and outages."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -9,12 +9,16 @@ import pytest
 from support.cart import calibration, readings, short_survey
 
 from undermap.cart import localiser
+from undermap.cart.fusion.chain import BLIND_RAD_PER_ROOT_M
+from undermap.cart.records import CartPose, Frame
 from undermap.cart.settings import CartLocaliserSettings
 from undermap.cart.topics import POSES
 from undermap.cart.vision import tracker
 from undermap.io.bags import Bag, BagWriter
+from undermap.metal.topics import STATIONS
+from undermap.records import Level
 from undermap.rigs.cart import RIG
-from undermap.rigs.cart_live import LiveCart
+from undermap.rigs.cart_live import LiveCart, resumption
 
 pytestmark = pytest.mark.xdist_group("cart")
 START_S, STEP_S = 1_750_000_000.0, 3600.0
@@ -65,3 +69,24 @@ def test_a_bag_whose_clock_was_set_back_gives_every_line(tmp_path):
     assert y_m == pytest.approx([0, 0.5, 1], abs=0.1)
     assert x_m == pytest.approx(np.interp(y_m, true_m[:, 1], true_m[:, 0]), abs=0.04)
     assert any("set back by 3600 s" in note for note in found[0].notes)
+
+
+def test_the_live_maps_stop_once_the_heading_is_lost_with_the_camera():
+    cart, jpegs, counts = short_survey()
+    step, placed_s = LiveCart(CartLocaliserSettings()), []
+    for record in [*calibration(cart.site), *readings(jpegs, counts)]:
+        if not (isinstance(record, Frame) and record.time_s > 3):
+            placed_s += [told.time_s for topic, told in step.add(record) if topic is STATIONS]
+    blind_m = np.diff(np.interp([3, max(placed_s)], *counts.T))[0]
+    assert blind_m == pytest.approx((0.5 / BLIND_RAD_PER_ROOT_M) ** 2, abs=0.2)
+    level, why = step.localiser.health()
+    assert (level, "the heading was lost" in why) == (Level.WARN, True)
+
+
+def test_a_restart_in_a_turn_goes_on_from_the_straight_before_it():
+    yaws_rad = np.r_[np.zeros(100), 0.1 * np.arange(1, 20)]
+    told = [CartPose(0.1 * n, 0.0, 0.0, yaw_rad, np.eye(3)) for n, yaw_rad in enumerate(yaws_rad)]
+    passed_over, pose = resumption(told)
+    assert 9 < pose.time_s < 9.8
+    assert pose.time_s - told[passed_over].time_s == pytest.approx(6, abs=0.11)
+    assert resumption([]) == (0, None)

@@ -25,22 +25,29 @@ def test_the_cart_maps_its_site_whichever_node_is_killed(graph):
     walk = {"lines": 6, "length_m": 4.0, "speed_m_per_s": 0.5}
     poses, maps, targets = map(graph.watch, (POSES, MAP, TARGETS))
     run, site = Run(graph, "cart", "--source", "sim", **walk), Site(CartSimulatorSettings(**walk))
-    graph.until(lambda: poses and poses[-1].y_m > 0.4, timeout_s=300)
-    killed = {"cart_localiser", "metal_localiser", "utility_mapper", "viewer"}
+    graph.until(lambda: poses and poses[-1].yaw_rad > 1, timeout_s=300)  # in the first turn
+    killed = {"cart_localiser", "utility_mapper", "viewer"}
     for node in killed:
         run.kill(node)
     killed_s = poses[-1].time_s
+    run.prints("cart_localiser", "running again")
+    graph.until(lambda: poses[-1].time_s > killed_s + 5, timeout_s=300)
+    true = site.walk.poses.at(poses[-1].time_s - CartSimulatorSettings().start_time_s)
+    assert (poses[-1].x_m, poses[-1].y_m) == pytest.approx(true.position_m[0, :2], abs=0.2)
+    # By the last line the rod has been passed, so its readings must be recalled.
+    graph.until(lambda: poses[-1].y_m > 2.4, timeout_s=300)
+    run.kill("metal_localiser")
+    metal_killed_s = poses[-1].time_s
     run.ended()
-    assert restarts(run) == killed
+    assert restarts(run) == {*killed, "metal_localiser"}
     # The refined results have no gap, and the live ones went on from where they were.
     (pipe,), (rod,) = site.pipes, site.rods
     pipe_m = np.array([[float(row[n]) for n in "xy"] for row in rows(run.folder / "utilities.csv")])
     assert np.abs(pipe.across_m(pipe_m)).max() < 0.03
     assert np.ptp(pipe_m[:, 1]) > 2
-    resumed = next(pose for pose in poses if pose.time_s > killed_s + 0.5)
-    assert resumed.y_m > 0.3
     assert maps[-1].time_s > killed_s
-    assert not targets or targets[-1].time_s > killed_s
+    again_m = [(target.x_m, target.y_m) for target in targets if target.time_s > metal_killed_s]
+    assert pytest.approx(rod.position_m[:2], abs=0.2) in again_m
     found_m = [float(rows(run.folder / "targets.csv")[0][name]) for name in "xy"]
     assert found_m == pytest.approx(rod.position_m[:2], abs=0.04)
 

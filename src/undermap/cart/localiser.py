@@ -18,6 +18,7 @@ from undermap.cart.recording import Reading, Recording
 from undermap.cart.records import CartPose, Intrinsics, Mounting
 from undermap.cart.settings import CartLocaliserSettings
 from undermap.cart.vision.tracker import Motion
+from undermap.filters.robust import weighted_median
 from undermap.records import Level
 
 _CAMERA_WAIT_S = 2.0  # for tracking to start, or a late frame to come, before the wheel takes over
@@ -28,6 +29,7 @@ _SCALE_M, _SCALE_WAIT_S = 1.0, 1.5  # a first scale needs some travel: setting o
 _SEEN_M_PER_ROOT_M, _SEEN_RAD_PER_ROOT_M = 0.015, 0.002
 _STEERED_RAD_PER_ROOT_M = 0.15  # with GNSS: any more, and the filter takes a slip for a swerve
 _SLIP_SHARE, _SLIP_STEPS = 0.15, 4
+_ASTRAY_RAD = 0.5
 _CLOCK_KEYFRAMES = (20, 40, 80, 160, 320)  # at which the clocks are compared
 
 
@@ -61,7 +63,14 @@ class CartLocaliser:
         """Whether the poses are fit to map with: they know turns, and their frame will not jump."""
         recording = self.recording
         knows_turns = self._segment or len(recording.yaw) > 1 or self.odometer.is_on_grid
-        return bool(knows_turns) and not self.odometer.awaits_grid
+        return bool(knows_turns) and not (self.odometer.awaits_grid or self._is_astray)
+
+    @property
+    def _is_astray(self) -> bool:
+        """Whether the camera was lost for so long that the heading is a guess, for good."""
+        has_help = len(self.recording.yaw) > 1 or self.odometer.is_on_grid
+        variance = self.odometer.pose(self._time_s).covariance[2, 2]
+        return bool(self._segment and not has_help and variance > _ASTRAY_RAD**2)
 
     def add(self, reading: Reading) -> list[CartPose]:
         recording = self.recording
@@ -99,6 +108,8 @@ class CartLocaliser:
             return Level.WARN, f"the images are not used: {why}"
         if self.odometer.awaits_grid:
             return Level.OK, "waiting for the GNSS fixes to show a direction"
+        if self._is_astray:
+            return Level.WARN, "the heading was lost with the camera, so the live maps have stopped"
         if not self._by_camera:
             lost = Level.WARN, "the camera is not tracking; going by the wheel"
             return lost if recording.frames else (Level.OK, "going by the wheel")
@@ -141,9 +152,7 @@ class CartLocaliser:
     def _scale(self) -> float:
         """The median by length, since a cart that sets off makes short moves of any ratio."""
         rolled_m, seen = np.transpose(self._moves)
-        order = np.argsort(rolled_m / seen)
-        middle = order[np.searchsorted(np.cumsum(seen[order]), seen.sum() / 2)]
-        return float(rolled_m[middle] / seen[middle])
+        return weighted_median(rolled_m / seen, seen)
 
     def _compare_clocks(self) -> None:
         tracker, checks = self.recording.tracker, self._clock_checks

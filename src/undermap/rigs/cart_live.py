@@ -1,7 +1,7 @@
 """What `cart_localiser` does: the cart's pose, and what the other jobs need to be told of it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from undermap.cart.localiser import CartLocaliser
@@ -9,12 +9,17 @@ from undermap.cart.recording import Reading
 from undermap.cart.records import CartPose, Frame, Mounting, WheelPose
 from undermap.cart.settings import CartLocaliserSettings
 from undermap.cart.topics import POSES
+from undermap.geo.angles import wrapped
 from undermap.io.topics import Published
 from undermap.metal.topics import STATIONS
 from undermap.radar.records import Pick
 from undermap.rigs.cart_scans import LiveScans, station_of
 from undermap.timeline import SteadyClock
 from undermap.utilities.live.topics import SCANS
+
+_STRAIGHT_RAD, _STRAIGHT_POSES = 0.03, 7
+_FURTHEST_BACK = 300  # poses
+_RUN_UP_S = 6.0  # for tracking to start and to find its scale
 
 
 class LiveCart:
@@ -51,3 +56,24 @@ class LiveCart:
                     station_of(stamp_s, pose.x_m, pose.y_m, pose.yaw_rad, self._coil_m),
                 )
                 yield from ((SCANS, scan) for scan in self._scans.add_pose(pose))
+
+
+def resumption(told: Sequence[CartPose]) -> tuple[int, CartPose | None]:
+    """How many of an earlier localiser's poses to pass over in its bag, and one to go on from.
+
+    That is its last on a straight. The camera's latency must be found anew, so the join may be a
+    tenth of a second out, which in a turn would leave the heading wrong for good.
+    """
+    if not told:
+        return 0, None
+
+    def is_straight(end: int) -> bool:
+        yaws_rad = (pose.yaw_rad for pose in told[max(end - _STRAIGHT_POSES, 0) : end])
+        return all(abs(wrapped(yaw - told[end - 1].yaw_rad)) < _STRAIGHT_RAD for yaw in yaws_rad)
+
+    ends = range(len(told), 0, -1)[:_FURTHEST_BACK]
+    first = max(next(filter(is_straight, ends), len(told)) - 1 - _STRAIGHT_POSES // 2, 0)
+    pose = told[first]
+    while first and 0 <= pose.time_s - told[first - 1].time_s < _RUN_UP_S:
+        first -= 1
+    return first, pose

@@ -1,19 +1,23 @@
 """Images, wheel, compass and GNSS, as the cart's pose, the coils' pose, and finished lines."""
 
+import math
+import time
 from collections.abc import Iterable
 
 from undermap.cart.recording import Reading
+from undermap.cart.records import Frame
 from undermap.cart.settings import CartLocaliserSettings
-from undermap.cart.topics import POSES, READINGS, WHEELS
-from undermap.io.common_topics import ATTITUDE
+from undermap.cart.topics import MOUNTING, POSES, READINGS
 from undermap.io.topics import Published
 from undermap.metal.topics import STATIONS
 from undermap.radar.records import Pick
 from undermap.radar.topics import PICKS
-from undermap.rigs.cart_live import LiveCart
+from undermap.rigs.cart_live import LiveCart, resumption
 from undermap.utilities.live.topics import SCANS
 from undermap_ros.node import SurveyNode
 from undermap_ros.recall import Past
+
+_CATCH_UP_S = 120.0  # a computer that tracks no faster than the images come would never be done
 
 
 class CartLocaliserNode(SurveyNode[CartLocaliserSettings]):
@@ -23,17 +27,29 @@ class CartLocaliserNode(SurveyNode[CartLocaliserSettings]):
     def connect(self) -> None:
         self._cart = LiveCart(self.settings)
         self.advertise([POSES, STATIONS, SCANS])
-        for topic in (*READINGS, PICKS):
-            self.subscribe(topic, self._add)
+        for topic in READINGS:
+            self.subscribe(topic, self._add, recall=True)
+        self.subscribe(PICKS, self._add)
         self.every(1.0, lambda: self.report(*self._cart.localiser.health()))
 
     def resume(self, past: Past) -> None:
-        """The wheel carries the last pose across the outage. The refined path has no such gap."""
-        if pose := past.last(POSES).get(POSES):
+        """Follow the outage in the bag, images too, since the cart may have turned meanwhile.
+
+        The bag is read in the order of writing, so the reading ends only once it has caught up.
+        """
+        unwanted, pose = resumption([pose for _, pose in past.records(POSES)])
+        if pose:
             self._cart.localiser.resume(pose)
-            for _, record in past.records(WHEELS, ATTITUDE, by_stamp=True):
-                if record.time_s > pose.time_s - 1:
-                    self._add(record)
+        deadline_s = math.inf
+        for topic, record in past.records(POSES, *READINGS):
+            if topic is POSES:
+                unwanted -= 1
+            elif isinstance(record, Frame):
+                if unwanted <= 0 and time.monotonic() < deadline_s:
+                    deadline_s = min(deadline_s, time.monotonic() + _CATCH_UP_S)
+                    self.recall(topic, record)
+            elif unwanted <= 0 or topic is MOUNTING:
+                self.recall(topic, record)
 
     def finish(self) -> None:
         self._tell(self._cart.finish())
