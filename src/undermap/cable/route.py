@@ -70,6 +70,11 @@ def smoothest_route(knots: Sequence[Knot], beyond_m: float = 0.0) -> Route:
     return min([abrupt, *allowed], key=lambda each: each.costs.sum()).route(knots)
 
 
+def surprises(knots: Sequence[Knot]) -> Floats:
+    """Twice each knot's negative log likelihood, given those before it, if bends may be abrupt."""
+    return _Pass.along(knots, 0.0, _EASES_M[0]).costs
+
+
 def _worst_run(costs: Floats) -> float:
     """The greatest sum of neighbours."""
     totals = np.cumsum(np.r_[0, costs])

@@ -11,6 +11,7 @@ from undermap.cable.localiser import CableLocaliser
 from undermap.cable.records import Crossing, Status
 from undermap.cable.samples import Reading
 from undermap.cable.settings import CableSettings
+from undermap.cable.zigzag import allowing_for_zigzag
 from undermap.records import Position
 
 _TRACK_STEP_S = 0.9
@@ -31,7 +32,9 @@ class CableSurvey:
         lines = [c for _, c in sorted(by_number.items()) if c.status is not Status.NOT_A_LINE]
         numbered = [replace(crossing, number=number) for number, crossing in enumerate(lines, 1)]
         degrees = [(fix.latitude_deg, fix.longitude_deg) for fix in track if fix.valid]
-        return CableSurvey(numbered, np.array(degrees).reshape(-1, 2), notes)
+        track_deg = np.array(degrees).reshape(-1, 2)
+        allowed, warnings = allowing_for_zigzag(numbered, track_deg)
+        return CableSurvey(allowed, track_deg, [*notes, *warnings])
 
     @property
     def fixes(self) -> list[Crossing]:
