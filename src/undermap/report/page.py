@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
+from undermap.io.listings import Listing
 from undermap.report.findings import Findings
 from undermap.settings import flattened
 
@@ -25,8 +26,15 @@ def render(findings: Sequence[Findings], run: Mapping[str, Any]) -> str:
         run=run,
         settings=flattened(run["settings"]),
         png=_png,
+        wordy_columns=_wordy_columns,
         max_rows=MAX_TABLE_ROWS,
     )
+
+
+def _wordy_columns(table: Listing) -> list[bool]:
+    """Those that are set as prose, and not as figures."""
+    columns = zip(*map(table.formatted, table.rows[:MAX_TABLE_ROWS]), strict=True)
+    return [max(map(len, column)) > 40 for column in columns]
 
 
 def _png(figure: Figure | Callable[[], Figure]) -> str:

@@ -38,4 +38,5 @@ def _name(item: Item) -> str:
 def _failure(item: Item, done: Done) -> str:
     is_stale = (item.folder / "run.json").exists()
     stale = f" The results in {item.folder.name} are from an earlier run." * is_stale
-    return f"{_name(item)} failed: {done.words.rstrip('.')}.{stale}"
+    why = done.words.removeprefix(f"{item.source}: ").rstrip(".")
+    return f"{_name(item)} failed: {why}.{stale}"
