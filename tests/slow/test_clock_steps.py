@@ -85,6 +85,7 @@ def test_the_tunnel_localiser_keeps_its_count_of_the_rings(graph, tunnel):
         graph.publish(topic, record)
         sent += topic is LIDAR
         graph.until(lambda sent=sent: len(fixes) > sent - 5)
+    graph.until(lambda: len(fixes) == sent)  # a node that is stopped awaits no message on its way
     graph.says("tunnel_localiser", "the clock jumped")
     assert [graph.stop(node) for node in nodes] == [0, 0]
     graph.until(lambda: paths)

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -75,17 +76,16 @@ def test_a_survey_that_has_ended_is_not_begun_again_by_a_restarted_planner(graph
 
 def test_a_radar_line_loses_no_trace_and_no_pick_to_a_killed_driver_or_picker(graph):
     file = write_dzt(graph.folder / "line.DZT")
-    told, picks = graph.watch(TRACES), graph.watch(PICKS)
+    told = graph.watch(TRACES)
     run = Run(graph, "cart", **{"gpr_driver.address": file, "file_traces_per_s": 25})
     graph.until(lambda: len(told) > 70)  # past the first pipe, whose traces must be recalled
     run.kill("radar_picker")
     run.kill("gpr_driver")
     run.ended()
-    recorded = [trace.index for _, trace in Bag(run.folder / "bag").records([TRACES])]
-    assert recorded == list(range(240))
+    assert [trace.index for trace in run.recorded(TRACES)] == list(range(240))
     depths_m = pytest.approx([pick.depth_m for pick in locate_targets(file).picks], abs=1e-3)
     assert [float(row["depth_m"]) for row in rows(run.folder / "picks.csv")] == depths_m
-    assert list({pick.number: pick.depth_m for pick in picks}.values()) == depths_m
+    assert list({pick.number: pick.depth_m for pick in run.recorded(PICKS)}.values()) == depths_m
 
 
 def test_a_driver_that_plays_a_log_goes_on_from_its_place(graph):
@@ -97,8 +97,9 @@ def test_a_driver_that_plays_a_log_goes_on_from_its_place(graph):
     run = Run(graph, "boat", **playing, **{"navigation_driver.address": graph.serial_port()[1]})
     graph.until(lambda: len(told) > 10)
     run.kill("coil_driver")
-    graph.until(lambda: told[-1].time_s > told[0].time_s + 19.7)
+    run.prints("coil_driver", "running again")
+    graph.until(lambda: time.sleep(0.5) or len(run.recorded(COILS)) >= len(steps))
     run.process.send_signal(signal.SIGINT)
     run.ended()
-    times_s = [sample.time_s for _, sample in Bag(run.folder / "bag").records([COILS])]
+    times_s = [sample.time_s for sample in run.recorded(COILS)]
     assert np.diff(times_s) == pytest.approx([0.2] * 99, abs=0.02)

@@ -9,6 +9,7 @@ from support.live import Run
 from support.tunnel import RINGS
 
 from undermap.cart.topics import FRAMES, POSES
+from undermap.metal import Status
 from undermap.metal.topics import TARGETS
 from undermap.sim.cart import CartSimulatorSettings, Site
 from undermap.tunnel.live.records import Fix
@@ -22,8 +23,8 @@ def restarts(run):
 
 
 def test_the_cart_maps_its_site_whichever_node_is_killed(graph):
-    walk = {"lines": 6, "length_m": 4.0, "speed_m_per_s": 0.5}
-    poses, maps, targets = map(graph.watch, (POSES, MAP, TARGETS))
+    walk = {"lines": 7, "length_m": 4.0, "speed_m_per_s": 0.5}
+    poses = graph.watch(POSES)
     run, site = Run(graph, "cart", "--source", "sim", **walk), Site(CartSimulatorSettings(**walk))
     graph.until(lambda: poses and poses[-1].yaw_rad > 1, timeout_s=300)  # in the first turn
     killed = {"cart_localiser", "utility_mapper", "viewer"}
@@ -34,7 +35,7 @@ def test_the_cart_maps_its_site_whichever_node_is_killed(graph):
     graph.until(lambda: poses[-1].time_s > killed_s + 5, timeout_s=300)
     true = site.walk.poses.at(poses[-1].time_s - CartSimulatorSettings().start_time_s)
     assert (poses[-1].x_m, poses[-1].y_m) == pytest.approx(true.position_m[0, :2], abs=0.2)
-    # By the last line the rod has been passed, so its readings must be recalled.
+    # By now the rod has been passed, so its readings must be recalled.
     graph.until(lambda: poses[-1].y_m > 2.4, timeout_s=300)
     run.kill("metal_localiser")
     metal_killed_s = poses[-1].time_s
@@ -45,9 +46,11 @@ def test_the_cart_maps_its_site_whichever_node_is_killed(graph):
     pipe_m = np.array([[float(row[n]) for n in "xy"] for row in rows(run.folder / "utilities.csv")])
     assert np.abs(pipe.across_m(pipe_m)).max() < 0.03
     assert np.ptp(pipe_m[:, 1]) > 2
-    assert maps[-1].time_s > killed_s
-    again_m = [(target.x_m, target.y_m) for target in targets if target.time_s > metal_killed_s]
-    assert pytest.approx(rod.position_m[:2], abs=0.2) in again_m
+    assert run.recorded(MAP)[-1].time_s > killed_s
+    last = run.recorded(TARGETS)[-1].time_s
+    (live,) = (t for t in run.recorded(TARGETS) if t.time_s == last and t.status is Status.OK)
+    assert live.time_s > metal_killed_s
+    assert (live.x_m, live.y_m) == pytest.approx(rod.position_m[:2], abs=0.2)
     found_m = [float(rows(run.folder / "targets.csv")[0][name]) for name in "xy"]
     assert found_m == pytest.approx(rod.position_m[:2], abs=0.04)
 
@@ -62,10 +65,10 @@ def test_a_camera_driver_that_plays_a_folder_goes_on_from_its_place(graph):
     run = Run(graph, "cart", **{"camera_driver.address": folder, "frames_per_s": 5})
     graph.until(lambda: len(frames) > 10, timeout_s=300)
     run.kill("camera_driver")
-    graph.until(lambda: frames[-1].image[0, 0] == 59)
+    graph.until(lambda: run.process.poll() is not None, timeout_s=300)
+    frames = run.recorded(FRAMES)
     assert [frame.image[0, 0] for frame in frames] == list(range(60))
     assert np.diff([frame.time_s for frame in frames]) == pytest.approx(0.2, abs=1e-3)
-    graph.until(lambda: run.process.poll() is not None, timeout_s=300)
 
 
 def test_the_tunnel_localiser_goes_on_from_where_it_had_got_to(graph):

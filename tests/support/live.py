@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 from support import COMMAND
+from undermap.io.bags import Bag
 
 
 class Run:
@@ -28,6 +29,10 @@ class Run:
     def prints(self, node, words):
         """Wait for a node's line. The probe may meet a restarted node too late to hear it."""
         self.graph.until(lambda: f"[{node}] {words}" in Path(self._log.name).read_text())
+
+    def recorded(self, topic):
+        """What the bag holds so far. Nodes wait for the recorder, but not for the probe."""
+        return [record for _, record in Bag(self.folder / "bag").records([topic])]
 
     def ended(self, status=0):
         """What it printed."""
