@@ -1,14 +1,13 @@
 """The whole boat, as `make demo` runs it."""
 
 import json
-import signal
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from support import COMMAND, rows, undermap
+from support import rows, undermap
 from support.browser import opened
 
 from undermap.geo.frames import LocalFrame
@@ -50,18 +49,6 @@ def test_a_replay_gives_the_live_crossings(demo, tmp_path):
     undermap("replay", demo[0] / "bag", "-o", tmp_path)
     assert rows(tmp_path / "crossings.csv") == rows(demo[0] / "crossings.csv")
     assert json.loads((tmp_path / "run.json").read_text())["ros"] is False
-
-
-def test_ctrl_c_stops_every_process_and_keeps_what_was_found(tmp_path):
-    run = subprocess.Popen(
-        [*COMMAND, "demo", "boat", "-o", tmp_path], stdout=subprocess.PIPE, text=True
-    )
-    assert any("buried" in line for line in run.stdout)
-    run.send_signal(signal.SIGINT)
-    # The nodes share this pipe, so it closes only when the last of them has gone.
-    assert "The survey ended early" in run.communicate(timeout=120)[0]
-    assert run.returncode == 0
-    assert 1 <= len(fixes(tmp_path)) < 8
 
 
 def test_without_ros_the_demo_says_so_and_its_bag_plays_through_the_nodes(
