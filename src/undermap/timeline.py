@@ -84,6 +84,12 @@ class SteadyClock:
         self._now_s = max(self._now_s, time_s - own.lead_s) if leads else self._now_s
         return time_s
 
+    def is_before_its_step(self, name: str, stamp_s: float) -> bool:
+        """Whether a stream has gone back by a step that no leading stream has shown yet."""
+        if not (own := self._streams.get(name)):
+            return False
+        return stamp_s + self.offsets_s[-1] < own.newest_s - JUMP_S
+
     def recalled(self, stamp_s: float) -> float:
         """The same for a stamp that is told some time after it was made."""
         times_s = (stamp_s + offset_s for offset_s in self.offsets_s)

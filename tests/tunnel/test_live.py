@@ -89,6 +89,39 @@ def test_a_clock_offset_is_estimated_from_when_scans_arrive():
     assert len(found) >= 5
 
 
+def arriving(scans, ahead):
+    """The poses and the scans, with the scans so many early, and the clock set back midway."""
+    order = [(k / 5, pose) for k, pose in enumerate(poses())]
+    order += [(k + 1.1 - ahead, scan) for k, scan in enumerate(scans)]
+    step_at_s = poses()[0].time_s + 1.01
+    return [
+        replace(record, time_s=record.time_s - 3600 * (record.time_s > step_at_s))
+        for _, record in sorted(order, key=lambda each: each[0])
+    ]
+
+
+@pytest.mark.parametrize("ahead", [4, -4])
+def test_a_step_back_costs_no_scan_whichever_topic_shows_it_first(ahead):
+    drive, records = sensed(**SITE)
+    usual = [record for record in records if isinstance(record, Features)]
+    extractor = JointExtractor(ExtractorSettings())
+    scans = map(drive.lidar_scan, range(drive.steps))
+    found = [each for record in arriving(scans, ahead) for each in extractor.add(record)]
+    assert len(found) == len(usual)
+    for features, unstepped in zip(found, usual, strict=True):  # so each was deskewed
+        assert np.median(np.abs(features.lining_m - unstepped.lining_m)) < 1e-3
+    fixes = localised(lining(**SITE), arriving(usual, ahead)).fixes
+    assert [fix.status for fix in fixes] == [Status.TRACKING] * len(usual)
+
+
+def test_one_scan_with_an_old_stamp_holds_up_no_other():
+    records = sensed(**SITE)[1]
+    usual = [record for record in records if isinstance(record, Features)]
+    stale = replace(usual[0], time_s=usual[0].time_s - 60)
+    fixes = localised(lining(**SITE), [*records[:60], stale, *records[60:]]).fixes
+    assert len(fixes) == len(usual)
+
+
 def test_real_ouster_scans_of_no_tunnel_give_no_joint():
     bag = Bag(shared("data/bags/pointcloudset/ouster_os1_ros1.mcap"))
     extractor = JointExtractor(ExtractorSettings())

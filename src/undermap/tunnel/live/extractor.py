@@ -64,7 +64,7 @@ class JointExtractor:
     """A scan waits until the odometry has passed its end."""
 
     def __init__(self, settings: ExtractorSettings) -> None:
-        self._settings, self._odometry = settings, History()
+        self._settings, self._odometry = settings, History[PointScan]()
         self._waiting: deque[Sweep] = deque()
         self._lags_s: list[float] = []
         self.clock_offset_s = None if settings.clock == "estimate" else settings.clock_offset_s
@@ -72,11 +72,12 @@ class JointExtractor:
 
     def add(self, record: Pose | PointScan) -> Iterator[Features]:
         if isinstance(record, PointScan):
-            if np.isfinite(time_s := self._odometry.scan_time_s(record.time_s)):
-                self._waiting.append(Sweep.of(record, time_s - record.time_s))
-                self._compare_clocks(self._waiting[-1])
+            self._odometry.add_scan(record)
         elif self._odometry.add(record):
             self._waiting.clear()
+        for time_s, scan in self._odometry.timed_scans():
+            self._waiting.append(Sweep.of(scan, time_s - scan.time_s))
+            self._compare_clocks(self._waiting[-1])
         while self._waiting and (self._is_covered() or len(self._waiting) > _WAITING_SCANS):
             yield self._extracted(self._waiting.popleft())
         if len(self._waiting) > _PATIENT_SCANS:

@@ -30,7 +30,7 @@ _CLOCK_SIGMA_S = 0.05  # of an offset that was estimated from when messages arri
 
 class TunnelLocaliser:
     def __init__(self, lining: Lining, settings: LocaliserSettings) -> None:
-        self._lining, self._settings, self._odometry = lining, settings, History()
+        self._lining, self._settings, self._odometry = lining, settings, History[Features]()
         self._numbers = numbered(lining.joint_chainage_m)
         sigmas = [settings.start_sigma_m] * 3 + [_START_TURN_SIGMA_RAD] * 3 + [_START_SCALE_SIGMA]
         self._start = Gaussian(np.zeros(SIZE), np.diag(sigmas) ** 2)
@@ -44,10 +44,10 @@ class TunnelLocaliser:
 
     def add(self, record: Pose | Features) -> Iterator[Pose | Fix]:
         if isinstance(record, Features):
-            if np.isfinite(time_s := self._odometry.scan_time_s(record.time_s)):
-                self._waiting.append((time_s, record))
+            self._odometry.add_scan(record)
         elif self._odometry.add(record):
             self._restart()
+        self._waiting.extend(self._odometry.timed_scans())
         while self._waiting and self._waiting[0][0] <= self._odometry.newest_s:
             time_s, features = self._waiting.popleft()
             path = self._odometry.around(time_s, time_s)
