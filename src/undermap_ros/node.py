@@ -30,6 +30,7 @@ from undermap_ros.messages import filled, message_class, quality_of_service, und
 from undermap_ros.parameters import descriptor
 from undermap_ros.recall import Past, Recalled
 from undermap_ros.roll import Roll, is_simulator
+from undermap_ros.watchdog import ended_if_frozen
 
 _ROS_PARAMETERS = "use_sim_time", "start_type_description_service"
 _NOT_SETTINGS = (*_ROS_PARAMETERS, "peers", "runner_pid", "run_folder", "run_bag")
@@ -191,6 +192,14 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
             signal.signal(number, self._on_signal)
         for heard in _signals.copy():
             self._on_signal(heard)
+        with ended_if_frozen():
+            self._serve()
+        self.finish()
+        for outlet in self.outlets.values():
+            outlet.wait_for_all_acked(Duration(seconds=2))
+        self.destroy_node()
+
+    def _serve(self) -> None:
         self._await_peers()
         if self.restarted:
             self._catch_up()
@@ -202,10 +211,6 @@ class SurveyNode(Node, Generic[S]):  # type: ignore[misc]
             self.work()
         self.stopping = True
         self.drain()
-        self.finish()
-        for outlet in self.outlets.values():
-            outlet.wait_for_all_acked(Duration(seconds=2))
-        self.destroy_node()
 
     def _on_signal(self, number: int, _frame: object = None) -> None:
         _signals.add(number)

@@ -1,6 +1,7 @@
 """The boat's and the radar's nodes, killed outright in the middle of a survey."""
 
 import json
+import os
 import signal
 import time
 
@@ -86,6 +87,23 @@ def test_a_radar_line_loses_no_trace_and_no_pick_to_a_killed_driver_or_picker(gr
     depths_m = pytest.approx([pick.depth_m for pick in locate_targets(file).picks], abs=1e-3)
     assert [float(row["depth_m"]) for row in rows(run.folder / "picks.csv")] == depths_m
     assert list({pick.number: pick.depth_m for pick in run.recorded(PICKS)}.values()) == depths_m
+
+
+def test_a_node_that_freezes_in_native_code_is_started_again(graph):
+    (hooks := graph.folder / "hooks").mkdir()
+    (hooks / "sitecustomize.py").write_text(
+        "import ctypes, signal\n"  # a PyDLL's functions keep the interpreter's lock
+        "signal.signal(signal.SIGUSR1, lambda *_: ctypes.PyDLL(None).sleep(3600))\n"
+    )
+    paths = hooks, *graph.environment.get("PYTHONPATH", "").split(os.pathsep)
+    graph.environment["PYTHONPATH"] = os.pathsep.join(map(str, filter(None, paths)))
+    file, told = write_dzt(graph.folder / "line.DZT"), graph.watch(TRACES)
+    run = Run(graph, "cart", **{"gpr_driver.address": file, "file_traces_per_s": 25})
+    graph.until(lambda: len(told) > 20)
+    run.kill("gpr_driver", signal.SIGUSR1)
+    graph.until(lambda: run.process.poll() is not None, timeout_s=300)
+    assert "[gpr_driver] failed with exit status 1; starting it again" in run.ended()
+    assert [trace.index for trace in run.recorded(TRACES)] == list(range(240))
 
 
 def test_a_driver_that_plays_a_log_goes_on_from_its_place(graph):

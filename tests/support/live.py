@@ -21,10 +21,10 @@ class Run:
             stderr=subprocess.STDOUT,
         )
 
-    def kill(self, node):
-        """SIGKILL, to a child of this run's own process."""
+    def kill(self, node, number=signal.SIGKILL):
+        """A signal to a child of this run's own process."""
         (pid,) = (pid for pid, command in self._children() if f"nodes.{node}\0" in command)
-        os.kill(pid, signal.SIGKILL)
+        os.kill(pid, number)
 
     def prints(self, node, words):
         """Wait for a node's line. The probe may meet a restarted node too late to hear it."""

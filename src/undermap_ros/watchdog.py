@@ -1,0 +1,35 @@
+"""Ends a node whose interpreter has frozen, so that it can be started again.
+
+Fast DDS can loop for ever in `take`, holding the interpreter's lock, after a subscriber joins a
+stream of messages that come in fragments, such as images. No Python code runs from then on, so the
+timer is faulthandler's, which has a native thread. A node that is merely busy is left alone.
+"""
+
+import faulthandler
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_FROZEN_S = 30.0
+
+
+@contextmanager
+def ended_if_frozen(for_s: float = _FROZEN_S) -> Iterator[None]:
+    """The process then prints where it was, and exits with status 1."""
+    done = threading.Event()
+
+    def put_off() -> None:
+        faulthandler.dump_traceback_later(for_s, exit=True)
+
+    def keep_putting_off() -> None:
+        while not done.wait(for_s / 30):
+            put_off()
+
+    put_off()
+    (thread := threading.Thread(target=keep_putting_off, name="watchdog", daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        faulthandler.cancel_dump_traceback_later()
