@@ -48,6 +48,9 @@ def test_a_run_writes_what_is_promised_and_run_json_repeats_it(earlier, tmp_path
     assert {"cable.geojson", "cable.dxf", "burial.csv", "route.csv"} <= {
         p.name for p in earlier.iterdir()
     }
+    assert column(rows(earlier / "burial.csv"), "sigma_across_m") == pytest.approx(
+        column(crossings, "sigma_across_m"), abs=0.006
+    )
     assert "5 of 5 lines gave a fix" in opened(earlier / "report.html")
     undermap("cable", earlier.parent / "log.csv", "--config", earlier / "run.json", "-o", tmp_path)
     assert rows(tmp_path / "crossings.csv") == crossings

@@ -131,6 +131,7 @@ def _burial_table(listing: BurialListing) -> Listing:
         "depth_below_datum_m",
         "burial_m",
         "sigma_burial_m",
+        "sigma_across_m",
     )
     columns |= dict.fromkeys(lengths, ".2f") | {
         "cover": "",
@@ -160,6 +161,7 @@ def _burial_table(listing: BurialListing) -> Listing:
                     entry.below_datum_m,
                     fix.burial_m,
                     fix.sigma_burial_m,
+                    fix.sigma_across_m,
                 ),
                 *(entry.cover, *changes, listing.grid.crs.to_string()),
             ]
