@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from undermap.metal import MetalSettings, Status
+from undermap.metal.cautions import with_cautions
 from undermap.metal.dipole import Dipole
+from undermap.metal.library import ranked
 from undermap.metal.lines import find_lines
 from undermap.metal.settings import LoopSettings
 from undermap.metal.site import Site
@@ -84,6 +86,26 @@ def test_a_long_object_or_misplaced_lines_give_one_target(length_m, line_error_m
     score = Score.of(surveyed(rng, objects, replace(SMALL, line_error_m=line_error_m)), objects)
     assert_all_found(score, 0.03)
     assert score.in_sigmas()["depth"][0] < 3.5
+
+
+@pytest.mark.parametrize(("length_m", "most"), [(0.1, 1.3), (0.2, 1.7)])
+def test_sigmas_allow_for_a_length_that_the_residual_does_not_show(length_m, most):
+    score = NOTHING
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        objects = [replace(buried, length_m=length_m) for buried in scattered(rng, 10, 9, 1.2)]
+        score += Score.of(surveyed(rng, objects, Walk()), objects)
+    for name, errors in score.in_sigmas().items():
+        assert 0.6 < np.sqrt(np.mean(errors**2)) < most, name
+
+
+def test_a_bar_that_is_fitted_as_two_objects_is_noted():
+    rng = np.random.default_rng(0)
+    bar = replace(rod(rng, 2.5, 2.5, 0.35), axes=np.eye(3), length_m=0.6)
+    survey = three_axis_survey(walked(rng, [bar], SMALL), MetalSettings())
+    survey = with_cautions(replace(survey, targets=ranked(survey.targets)))
+    assert [target.status for target in survey.targets] == [Status.OK] * 2
+    assert "one long object, which is larger than either: 1 and 2." in survey.notes[-1]
 
 
 def test_a_large_object_two_metres_down_is_found():

@@ -6,12 +6,14 @@ lines free to shift and its objects to stretch, by as much as the readings bear 
 freedom corrects the answer and widens its sigmas.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import softmax
 
 from undermap.arrays import Floats
 from undermap.metal.dipole import Dipole
@@ -21,6 +23,7 @@ from undermap.metal.tensor import principal_axes
 _HELD = 1e-7  # the sigma of a freedom that is not granted
 _LINE_SIGMAS_M = (_HELD, 0.003, 0.01, 0.03)
 _SPREAD_SIGMAS_M2 = (_HELD, 0.003)  # a rod 0.2 m long has this mean square length
+_UNSEEN_SPREADS_M2 = (0.0005, 0.0015, 0.005)  # rods 0.08 m, 0.13 m and 0.25 m long
 _COST_OF_FREEDOM = 6.0  # in χ², so that noise alone seldom earns one
 _MAX_LINES = 60
 _MAX_STEP_M = 0.1  # as far as the linear model holds
@@ -52,8 +55,7 @@ class Appraisal:
         self._columns /= self._size[:, None]
         self._normal = self._columns @ self._columns.T
         self._pull = self._columns @ fit.residual.ravel()
-        options = (self._option(*sigmas) for sigmas in product(_SPREAD_SIGMAS_M2, _LINE_SIGMAS_M))
-        self._best = min(options, key=lambda option: option.cost)
+        self._best = self._best_option(_SPREAD_SIGMAS_M2)
         self.cost = self._best.cost
 
     @property
@@ -78,16 +80,34 @@ class Appraisal:
 
     @property
     def covariance(self) -> Floats:
-        """Of the 15 unknowns. Jitter moves a reading's channels together; the weights omit that."""
+        """Of the 15 unknowns, about `dipole`.
+
+        Every real object has a length, and one too short to show in the residual still biases a
+        point's fit. So this is the mean over a few lengths, each weighed by its likelihood.
+        """
+        options = [self._best_option([spread_m2]) for spread_m2 in _UNSEEN_SPREADS_M2]
+        weights, size = softmax([-option.cost / 2 for option in options]), self._size[:_OWN]
+        covariance = np.average([self._mean_square(option) for option in options], 0, weights)
+        return np.asarray(covariance / np.outer(size, size))
+
+    def _mean_square(self, option: _Option) -> Floats:
+        """Of the answer's error, if an option is the truth."""
+        move = (option.step - self._best.step)[:_OWN]
+        return self._scatter(option) * max(self.misfit, 1.0) + np.outer(move, move)
+
+    def _scatter(self, option: _Option) -> Floats:
+        """Jitter moves a reading's channels together; the weights omit that."""
         patch = self._fit.patch
-        gain = np.linalg.inv(self._best.precision)[:_OWN]
+        gain = np.linalg.inv(option.precision)[:_OWN]
         influence = (gain @ self._columns).reshape(_OWN, 2, 3, -1)
         moved = self._slope * patch.weight * patch.jitter_m[:, None, None, None]
         together = np.einsum("upcn,kpcn->ukn", influence, moved).reshape(_OWN, -1)
         apart = (influence * np.sqrt(np.minimum((moved**2).sum(axis=(0, 1)), 1))).reshape(_OWN, -1)
-        covariance = gain[:, :_OWN] + together @ together.T - apart @ apart.T
-        size = self._size[:_OWN]
-        return np.asarray(covariance / np.outer(size, size) * max(self.misfit, 1.0))
+        return np.asarray(gain[:, :_OWN] + together @ together.T - apart @ apart.T)
+
+    def _best_option(self, spreads_m2: Sequence[float]) -> _Option:
+        options = (self._option(*sigmas) for sigmas in product(spreads_m2, _LINE_SIGMAS_M))
+        return min(options, key=lambda option: option.cost)
 
     def _option(self, spread_m2: float, line_m: float) -> _Option:
         sigma = np.repeat([1e5, spread_m2, line_m], self._counts)

@@ -143,10 +143,8 @@ def _review(site: Site, settled: set[Dipole]) -> set[Dipole]:
         nearest = site.overlapping(place_m)[:1]  # itself, as a neighbour's refit has left it
         if not nearest:
             continue
-        group = group_of(site, nearest[0])
-        places_m = np.array([dipole.position_m for dipole in group])
-        patch = site.patch(site.around(list(places_m)), group)
-        fit = refined(Fit(patch, places_m))
+        group, standing = group_of(site, nearest[0]), group_fit(site, nearest[0])[1]
+        patch, places_m, fit = standing.patch, standing.places_m, refined(standing)
         without = refined(Fit(patch, places_m[1:])) if group[1:] else None
         # Most objects are beyond doubt, and need no appraisal.
         doubtful = _cost(patch, without) < 10 * fit.cost
