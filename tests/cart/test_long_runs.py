@@ -19,6 +19,7 @@ from undermap.metal.topics import STATIONS
 from undermap.records import Level
 from undermap.rigs.cart import RIG
 from undermap.rigs.cart_live import LiveCart, resumption
+from undermap.rigs.cart_scans import live_station
 
 pytestmark = pytest.mark.xdist_group("cart")
 START_S, STEP_S = 1_750_000_000.0, 3600.0
@@ -55,6 +56,14 @@ def test_the_live_pose_goes_on_by_the_new_clock():
     poses = live(lambda record: set_back(record, 2.5))[0]
     assert poses[-1, 1:] == pytest.approx(plain()[0][-1, 1:], abs=0.05)
     assert poses[-1, 0] == pytest.approx(plain()[0][-1, 0] - STEP_S, abs=0.01)
+
+
+def test_the_heads_pose_goes_out_with_the_carts_error(tmp_path):
+    pose = CartPose(1.0, 5.0, 7.0, np.pi / 2, np.diag([0.03, 0.04, 0.06]) ** 2)
+    with closing(BagWriter(tmp_path / "bag", {})) as bag:
+        bag.write(STATIONS, live_station(pose, (2.0, 0.0)))
+    ((_, station),) = Bag(tmp_path / "bag").records([STATIONS])
+    assert (station.x_m, station.y_m, station.sigma_xy_m) == pytest.approx((5, 9, 0.13))
 
 
 def test_a_bag_whose_clock_was_set_back_gives_every_line(tmp_path):

@@ -1,5 +1,6 @@
 """The live step, fed through the real decoder from the simulator's bytes."""
 
+import math
 from dataclasses import replace
 from itertools import takewhile
 
@@ -56,6 +57,19 @@ def test_targets_are_told_on_the_move_and_keep_their_numbers(pushed):
     confident = [Score.of([t], objects) for t in told if t.status is Status.OK]
     assert len(confident) > 3 * len(objects)
     assert not any(score.false for score in confident)
+
+
+def test_a_targets_sigma_holds_the_error_of_the_poses_around_it(pushed):
+    objects, records = pushed
+    unsure_m = objects[0].position_m[:2]
+    localiser = MetalLocaliser(LocaliserSettings())
+    for record in records:
+        if isinstance(record, Station) and math.dist((record.x_m, record.y_m), unsure_m) < 0.2:
+            record = replace(record, sigma_xy_m=0.3)
+        localiser.track.add(record)
+    sigmas_m = [target.sigma_xy_m for target, _ in Score.of(localiser.finish(), objects).pairs]
+    assert max(sigmas_m) == pytest.approx(0.3, abs=0.001)
+    assert min(sigmas_m) < 0.02
 
 
 def test_the_order_of_the_two_streams_does_not_matter(pushed):

@@ -52,7 +52,7 @@ class MetalLocaliser:
         found = joint_survey(readings, self._settings).targets
         unseen = dict(self._targets)
         changed = [
-            replace(completed(t, self._library, self._settings), number=self._number(t, unseen))
+            replace(self._completed(t), number=self._number(t, unseen))
             for t in _within(found, centre_m, radius_m)
         ]
         # One that is near the rim may only have moved across it.
@@ -62,6 +62,12 @@ class MetalLocaliser:
             del self._targets[target.number]
             changed.append(replace(target, status=Status.WITHDRAWN))
         return [replace(target, time_s=self.track.time_s) for target in changed]
+
+    def _completed(self, target: Target) -> Target:
+        """The poses around a target share their error, so the fit cannot see it."""
+        shared_m = self.track.sigma_xy_m(np.array([target.x_m, target.y_m]), _TOLD_M)
+        target = replace(target, sigma_xy_m=math.hypot(target.sigma_xy_m, shared_m))
+        return completed(target, self._library, self._settings)
 
     def _number(self, target: Target, unseen: dict[int, Target]) -> int:
         """That of the earlier estimate of the same object, which is then no longer unseen."""

@@ -71,6 +71,7 @@ class Station:
     x_m: float
     y_m: float
     yaw_rad: float
+    sigma_xy_m: float = 0.0  # radial
 
 
 @dataclass(frozen=True)

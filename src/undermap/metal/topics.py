@@ -1,6 +1,9 @@
 """The metal job's topics."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from undermap.geo.angles import quaternion_xyzw, roll_pitch_yaw
 from undermap.io.topics import Delivery, Fields, Topic, header, mirrored, seconds
@@ -10,17 +13,20 @@ from undermap.metal.records import Station, Target
 def _encode_station(station: Station) -> Fields:
     orientation = dict(zip("xyzw", quaternion_xyzw(0.0, 0.0, station.yaw_rad), strict=True))
     pose = {"position": {"x": station.x_m, "y": station.y_m}, "orientation": orientation}
+    covariance = np.diag([station.sigma_xy_m**2 / 2] * 2 + [0.0] * 4).ravel()
     return {
         "header": header(station.time_s, "map"),
         "child_frame_id": "coils",
-        "pose": {"pose": pose},
+        "pose": {"pose": pose, "covariance": covariance},
     }
 
 
 def _decode_station(odometry: Any) -> Station:
     at, turn = odometry.pose.pose.position, odometry.pose.pose.orientation
     yaw_rad = roll_pitch_yaw(turn.x, turn.y, turn.z, turn.w)[2]
-    return Station(seconds(odometry.header.stamp), at.x, at.y, yaw_rad)
+    variance_m2 = np.reshape(odometry.pose.covariance, (6, 6))[:2, :2].trace()
+    sigma_xy_m = math.sqrt(variance_m2) if variance_m2 > 0 else 0.0  # -1 or NaN: not known
+    return Station(seconds(odometry.header.stamp), at.x, at.y, yaw_rad, sigma_xy_m)
 
 
 STATIONS = Topic("coils/odometry", "nav_msgs/msg/Odometry", _encode_station, _decode_station)

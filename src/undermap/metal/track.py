@@ -31,7 +31,7 @@ class Track:
         self._timelines = {CoilSample: Timeline(), Station: Timeline()}
         self._samples: deque[CoilSample] = deque()
         self._stations: deque[Station] = deque(maxlen=_MAX_WAITING)
-        self._rows = np.empty((1024, 9))  # x, y, yaw, and the six parts of the field
+        self._rows = np.empty((1024, 10))  # x, y, yaw, the place's sigma, and the field's six parts
         self._count = 0
 
     def __len__(self) -> int:
@@ -64,12 +64,18 @@ class Track:
             self.fault = "there was no odometry"
 
     def readings(self, centre_m: Floats | None = None, radius_m: float = math.inf) -> Readings:
-        rows = self._rows[: self._count]
-        if centre_m is not None:
-            rows = rows[np.hypot(*(self.points_m - centre_m).T) < radius_m]
+        rows = self._rows[: self._count] if centre_m is None else self._around(centre_m, radius_m)
         stations_m = np.array([*rows.T[:2], np.full(len(rows), self._settings.coil_height_m)])
-        values_nt = np.ascontiguousarray(rows.T[3:]).reshape(2, 3, -1)
+        values_nt = np.ascontiguousarray(rows.T[4:]).reshape(2, 3, -1)
         return Readings(stations_m, rows[:, 2].copy(), find_lines(stations_m), values_nt)
+
+    def sigma_xy_m(self, centre_m: Floats, radius_m: float) -> float:
+        """The largest of the poses around a place."""
+        return float(self._around(centre_m, radius_m)[:, 3].max(initial=0.0))
+
+    def _around(self, centre_m: Floats, radius_m: float) -> Floats:
+        is_near = np.hypot(*(self.points_m - centre_m).T) < radius_m
+        return self._rows[: self._count].compress(is_near, axis=0)
 
     def _place(self, sample: CoilSample) -> None:
         while len(self._stations) > 2 and self._stations[1].time_s < sample.time_s:
@@ -85,9 +91,9 @@ class Track:
         elif _is_turning(before, after):
             self.dropped["the cart was turning"] += 1
         else:
-            self._keep(sample, pose)
+            self._keep(sample, pose, max(before.sigma_xy_m, after.sigma_xy_m))
 
-    def _keep(self, sample: CoilSample, pose: Floats) -> None:
+    def _keep(self, sample: CoilSample, pose: Floats, sigma_xy_m: float) -> None:
         self.fault, self.time_s = "", sample.time_s
         if self._count:
             step_m = math.dist(pose[:2], self.points_m[-1])
@@ -100,7 +106,7 @@ class Track:
         cos, sin = math.cos(pose[2]), math.sin(pose[2])
         field_v = np.array([cos * ahead - sin * left, sin * ahead + cos * left, up])
         field_nt = field_v / self._settings.volts_per_nt
-        self._rows[self._count] = np.r_[pose, field_nt.real, field_nt.imag]
+        self._rows[self._count] = np.r_[pose, sigma_xy_m, field_nt.real, field_nt.imag]
         self._count += 1
 
     def _drop(self, cause: str) -> None:

@@ -13,7 +13,7 @@ from undermap.geo.angles import wrapped
 from undermap.io.topics import Published
 from undermap.metal.topics import STATIONS
 from undermap.radar.records import Pick
-from undermap.rigs.cart_scans import LiveScans, station_of
+from undermap.rigs.cart_scans import LiveScans, live_station
 from undermap.timeline import SteadyClock
 from undermap.utilities.live.topics import SCANS
 
@@ -48,13 +48,10 @@ class LiveCart:
     def _told(self, poses: Iterable[CartPose]) -> Iterator[Published]:
         for pose in poses:
             # Stamps go out by the clock as it is now set, which is the coils' too.
-            stamp_s = pose.time_s - self._clock.offset_s(WheelPose.__name__)
-            yield POSES, replace(pose, time_s=stamp_s)
+            stamped = replace(pose, time_s=pose.time_s - self._clock.offset_s(WheelPose.__name__))
+            yield POSES, stamped
             if self.localiser.is_placed:
-                yield (
-                    STATIONS,
-                    station_of(stamp_s, pose.x_m, pose.y_m, pose.yaw_rad, self._coil_m),
-                )
+                yield STATIONS, live_station(stamped, self._coil_m)
                 yield from ((SCANS, scan) for scan in self._scans.add_pose(pose))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,14 @@ def station_of(
     """The induction head's pose, from the radar's."""
     at_m = complex(x_m, y_m) + complex(*coil_m) * complex(math.cos(yaw_rad), math.sin(yaw_rad))
     return Station(time_s, at_m.real, at_m.imag, yaw_rad)
+
+
+def live_station(pose: CartPose, coil_m: Sequence[float]) -> Station:
+    """With the pose's error, of which the heading's swings the head about the radar."""
+    station = station_of(pose.time_s, pose.x_m, pose.y_m, pose.yaw_rad, coil_m)
+    by_pose = np.array([[1, 0, pose.y_m - station.y_m], [0, 1, station.x_m - pose.x_m]])
+    variance_m2 = np.trace(by_pose @ pose.covariance @ by_pose.T)
+    return replace(station, sigma_xy_m=math.sqrt(max(variance_m2, 0.0)))
 
 
 class LiveScans:
