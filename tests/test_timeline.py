@@ -1,11 +1,17 @@
 import math
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from undermap.timeline import Arrival, SteadyClock, Timeline
+from undermap.io.bags import Bag, BagWriter
+from undermap.io.bags.steady import SteadyBag
+from undermap.io.common_topics import ATTITUDE, SOUNDING
+from undermap.records import Attitude, Sounding
+from undermap.timeline import Arrival, Follower, SteadyClock, Timeline
 
 
 def arrivals(*times_s):
@@ -62,3 +68,26 @@ def test_a_wild_stamp_is_left_out_and_a_long_silence_is_not_a_jump():
     read_s = [clock.read("wheel", time_s) for time_s in (1, 2, 1e9, 3, 500, 501, 502)]
     np.testing.assert_equal(read_s, [1, 2, math.nan, 3, math.nan, 501, 502])
     assert clock.offsets_s == [0]
+
+
+@pytest.mark.parametrize("ahead_s", [-1.5, 0.0, 1.5])
+def test_a_bag_gives_every_reading_whichever_topic_was_written_first_at_a_step(tmp_path, ahead_s):
+    times_s = (5000 + np.arange(0, 10, 0.125)).tolist()
+    order = [(t, ATTITUDE, Attitude(t, 0.0)) for t in times_s]
+    order += [(t - ahead_s, SOUNDING, Sounding(t, 9.0)) for t in times_s]
+    with closing(BagWriter(tmp_path / "bag", {})) as bag:
+        for _, topic, record in sorted(order, key=lambda each: each[0]):
+            bag.write(topic, replace(record, time_s=record.time_s - 3600 * (record.time_s > 5005)))
+    steady = SteadyBag(Bag(tmp_path / "bag"), [ATTITUDE])
+    assert [record.time_s for _, record in steady.records([SOUNDING])] == pytest.approx(times_s)
+
+
+def test_a_follower_whose_own_clock_went_back_is_held_within_bounds():
+    clock, follower, released = SteadyClock(), Follower("camera"), []
+    for time_s in range(1000, 1300):
+        clock.read("wheel", time_s)
+        follower.add(time_s - 900 * (time_s > 1010), time_s)
+        released += follower.released(clock)
+    assert len(released) == 200
+    released += follower.released(clock, at_end=True)
+    assert [record for _, record in released] == list(range(1000, 1300))

@@ -1,12 +1,18 @@
 """Telling a late or repeated message from a clock that has jumped."""
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Generic, TypeVar
 
 JUMP_S = 2.0  # after a smaller step back, the stamps soon catch up
 _WITNESSES = 3  # stamps in a row that must agree on the new time
 _WILD_S = 10.0
+_MOST_HELD = 100
+
+R = TypeVar("R")
 
 
 class Arrival(Enum):
@@ -111,3 +117,26 @@ class SteadyClock:
 
     def _nearest_offset_s(self, stamp_s: float) -> float:
         return min(self.offsets_s, key=lambda offset_s: abs(stamp_s + offset_s - self._now_s))
+
+
+class Follower(Generic[R]):
+    """A stream that does not lead a steady clock, such as a camera's.
+
+    Topics keep no order between them, so it may show a step back before the leaders do. Its records
+    are then held until they have, or until a later one shows that these were merely late.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._held: deque[tuple[float, R]] = deque()
+
+    def add(self, stamp_s: float, record: R) -> None:
+        self._held.append((stamp_s, record))
+
+    def released(self, clock: SteadyClock, at_end: bool = False) -> Iterator[tuple[float, R]]:
+        """Each record once, with its time on the clock. Those with wild stamps are left out."""
+        held, most = self._held, 0 if at_end else _MOST_HELD
+        while held and (len(held) > most or not clock.is_before_its_step(self._name, held[-1][0])):
+            stamp_s, record = held.popleft()
+            if math.isfinite(time_s := clock.read(self._name, stamp_s, leads=False)):
+                yield time_s, record

@@ -29,10 +29,13 @@ def set_back(record, from_s):
     return replace(record, time_s=record.time_s - STEP_S * (record.time_s > from_s))
 
 
-def live(change=lambda record: record):
+def live(change=lambda record: record, frames_ahead_s=0.0):
     cart, jpegs, counts = short_survey()
     step = LiveCart(CartLocaliserSettings())
-    records = [*calibration(cart.site), *map(change, readings(jpegs, counts))]
+    arrived = sorted(
+        readings(jpegs, counts), key=lambda r: r.time_s - frames_ahead_s * isinstance(r, Frame)
+    )
+    records = [*calibration(cart.site), *map(change, arrived)]
     told = [each for record in records for each in step.add(record)] + step.finish()
     poses = [(pose.time_s, pose.x_m, pose.y_m) for topic, pose in told if topic is POSES]
     return np.array(poses), step.localiser.recording
@@ -52,8 +55,9 @@ def test_what_the_live_localiser_forgets_changes_no_pose(monkeypatch):
     assert keyframes[0] < 32 < keyframes[1]
 
 
-def test_the_live_pose_goes_on_by_the_new_clock():
-    poses = live(lambda record: set_back(record, 2.5))[0]
+@pytest.mark.parametrize("frames_ahead_s", [0.0, 1.5])
+def test_the_live_pose_goes_on_by_the_new_clock_whichever_topic_shows_it_first(frames_ahead_s):
+    poses = live(lambda record: set_back(record, 2.5), frames_ahead_s)[0]
     assert poses[-1, 1:] == pytest.approx(plain()[0][-1, 1:], abs=0.05)
     assert poses[-1, 0] == pytest.approx(plain()[0][-1, 0] - STEP_S, abs=0.01)
 

@@ -14,7 +14,7 @@ from undermap.io.topics import Published
 from undermap.metal.topics import STATIONS
 from undermap.radar.records import Pick
 from undermap.rigs.cart_scans import LiveScans, live_station
-from undermap.timeline import SteadyClock
+from undermap.timeline import Follower, SteadyClock
 from undermap.utilities.live.topics import SCANS
 
 _STRAIGHT_RAD, _STRAIGHT_POSES = 0.03, 7
@@ -26,24 +26,29 @@ class LiveCart:
     def __init__(self, settings: CartLocaliserSettings) -> None:
         self.localiser = CartLocaliser(settings)
         self._scans, self._coil_m = LiveScans(), settings.coil_m
-        self._clock = SteadyClock()
+        self._clock, self._frames = SteadyClock(), Follower[Frame]("frames")
 
     def add(self, record: Reading | Pick) -> list[Published]:
         if isinstance(record, Pick):
             pick = replace(record, time_s=self._clock.recalled(record.time_s))
             return [(SCANS, scan) for scan in self._scans.add_pick(pick)]
-        if not isinstance(record, Mounting):
-            time_s = self._clock.read(
-                type(record).__name__, record.time_s, not isinstance(record, Frame)
-            )
-            if math.isnan(time_s):
-                return []
-            record = replace(record, time_s=time_s)
-        return list(self._told(self.localiser.add(record)))
+        readings = self._steadied(record)
+        return [told for reading in readings for told in self._told(self.localiser.add(reading))]
 
     def finish(self) -> list[Published]:
         told = list(self._told(self.localiser.finish()))
         return [*told, *((SCANS, scan) for scan in self._scans.finish())]
+
+    def _steadied(self, reading: Reading) -> Iterator[Reading]:
+        """What can now be put on a clock that runs on when the cart's is set back."""
+        if isinstance(reading, Mounting):
+            yield reading
+        elif isinstance(reading, Frame):
+            self._frames.add(reading.time_s, reading)
+        elif not math.isnan(time_s := self._clock.read(type(reading).__name__, reading.time_s)):
+            yield replace(reading, time_s=time_s)
+        for time_s, frame in self._frames.released(self._clock):
+            yield replace(frame, time_s=time_s)
 
     def _told(self, poses: Iterable[CartPose]) -> Iterator[Published]:
         for pose in poses:

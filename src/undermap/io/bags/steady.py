@@ -7,7 +7,9 @@ from typing import Any
 
 from undermap.io.bags.reader import Bag
 from undermap.io.topics import Delivery, Topic
-from undermap.timeline import SteadyClock
+from undermap.timeline import Follower, SteadyClock
+
+_Decoded = tuple[Topic[Any], Any, int]  # a record, with its topic and its size
 
 
 class SteadyBag(Bag):
@@ -20,13 +22,11 @@ class SteadyBag(Bag):
         vars(self).update(vars(bag))
         self._leaders, self._in_order = leaders, in_order
 
-    def _decoded(self, topics: Iterable[Topic[Any]]) -> Iterator[tuple[Topic[Any], Any, int]]:
+    def _decoded(self, topics: Iterable[Topic[Any]]) -> Iterator[_Decoded]:
         wanted, clock = list(topics), SteadyClock()
         newest_s: dict[str, float] = {}
-        for topic, record, size in super()._decoded(dict.fromkeys([*wanted, *self._leaders])):
-            time_s = record.time_s
+        for time_s, (topic, record, size) in self._timed(wanted, clock):
             if topic.delivery is Delivery.STREAM:
-                time_s = clock.read(topic.name, time_s, topic in self._leaders)
                 if self._in_order and not time_s > newest_s.get(topic.name, -math.inf):
                     continue
                 newest_s[topic.name] = time_s
@@ -36,3 +36,20 @@ class SteadyBag(Bag):
         if step_s := clock.offsets_s[-1]:
             note = f"The clock was set back by {step_s:.0f} s. Later times are by the old clock."
             self.notes = [*self.notes, note]
+
+    def _timed(
+        self, wanted: Sequence[Topic[Any]], clock: SteadyClock
+    ) -> Iterator[tuple[float, _Decoded]]:
+        followers = {t: Follower[_Decoded](t.name) for t in wanted if t not in self._leaders}
+        for decoded in super()._decoded(dict.fromkeys([*wanted, *self._leaders])):
+            topic, stamp_s = decoded[0], decoded[1].time_s
+            if topic.delivery is not Delivery.STREAM:
+                yield stamp_s, decoded
+            elif topic in followers:
+                followers[topic].add(stamp_s, decoded)
+            else:
+                yield clock.read(topic.name, stamp_s), decoded
+            for follower in followers.values():
+                yield from follower.released(clock)
+        for follower in followers.values():
+            yield from follower.released(clock, at_end=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from undermap.geo.trajectory import Trajectory
 from undermap.io.clouds.pointcloud2 import PointScan
-from undermap.timeline import SteadyClock
+from undermap.timeline import Follower, SteadyClock
 from undermap.tunnel.live.records import Features
 from undermap.tunnel.poses import Pose, trajectory_of
 
@@ -18,7 +18,6 @@ _KEPT_S = 60.0
 _LONGEST_GAP_S = 1.0
 _OVERHANG_S = 0.03
 _SAME_PLACE_M = 3.0
-_HELD_SCANS = 20
 
 Scan = TypeVar("Scan", PointScan, Features)
 
@@ -31,7 +30,7 @@ class History(Generic[Scan]):
         self._times_s: deque[float] = deque()
         self._first: Pose | None = None
         self._clock = SteadyClock()
-        self._held: deque[Scan] = deque()
+        self._scans: Follower[Scan] = Follower("scans")
 
     @property
     def newest_s(self) -> float:
@@ -59,21 +58,11 @@ class History(Generic[Scan]):
         return is_again
 
     def add_scan(self, scan: Scan) -> None:
-        self._held.append(scan)
+        self._scans.add(scan.time_s, scan)
 
     def timed_scans(self) -> Iterator[tuple[float, Scan]]:
-        """Each scan once, with its time on the steady clock. Those with wild stamps are left out.
-
-        Topics keep no order between them, so scans may show a step back before the odometry does.
-        They are held until it has, or until a later scan shows that they were merely late.
-        """
-        while self._held and (
-            len(self._held) > _HELD_SCANS
-            or not self._clock.is_before_its_step("scans", self._held[-1].time_s)
-        ):
-            scan = self._held.popleft()
-            if np.isfinite(time_s := self._clock.read("scans", scan.time_s, leads=False)):
-                yield time_s, scan
+        """Those that can now be given a time on the odometry's clock, each once."""
+        return self._scans.released(self._clock)
 
     def around(self, start_s: float, end_s: float) -> Trajectory | None:
         """The poses that span an interval; None if they do not, or have a gap in it."""
