@@ -1,6 +1,7 @@
 """The live step, fed through the real decoder from the simulator's bytes."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from itertools import takewhile
 
@@ -8,10 +9,14 @@ import numpy as np
 import pytest
 
 from undermap.cable.box import BoxDecoder, BoxSettings
+from undermap.io.bags import Bag, BagWriter
+from undermap.io.common_topics import COILS
 from undermap.io.sentences import SentenceReader, StreamClock
 from undermap.metal.localiser import MetalLocaliser
+from undermap.metal.recorded import bag_findings
 from undermap.metal.records import Station, Status
 from undermap.metal.settings import LocaliserSettings
+from undermap.metal.topics import STATIONS
 from undermap.metal.track import Track
 from undermap.records import CoilSample
 from undermap.sim.metal.cart import MetalSimulation, MetalSimulatorSettings
@@ -126,3 +131,15 @@ def test_two_sparks_do_not_make_a_confident_target(pushed, monkeypatch):
         told += localiser.add(record)
     assert Status.UNCERTAIN in {t.status for t in told if t.depth_m < -0.05}
     assert not any(Score.of([t], objects).false for t in told if t.status is Status.OK)
+
+
+@pytest.mark.parametrize("anew", [True, False])
+def test_a_bags_results_keep_the_surveys_own_warnings(pushed, tmp_path, anew):
+    with closing(BagWriter(tmp_path / "bag", {})) as bag:
+        for record in pushed[1]:
+            if isinstance(record, Station):
+                bag.write(STATIONS, replace(record, time_s=record.time_s - 0.2))
+            else:
+                bag.write(COILS, record)
+    notes = bag_findings(Bag(tmp_path / "bag"), LocaliserSettings(), anew).notes
+    assert any("The field trails the positions" in note for note in notes)

@@ -9,7 +9,7 @@ import numpy as np
 from undermap.arrays import Floats
 from undermap.metal.job import completed
 from undermap.metal.library import Library
-from undermap.metal.records import Readings, Station, Status, Target
+from undermap.metal.records import MetalSurvey, Readings, Station, Status, Target
 from undermap.metal.settings import LocaliserSettings
 from undermap.metal.surveys import MIN_READINGS
 from undermap.metal.three_axis import joint_survey
@@ -26,6 +26,7 @@ class MetalLocaliser:
 
     def __init__(self, settings: LocaliserSettings) -> None:
         self.track = Track(settings)
+        self.latest: MetalSurvey | None = None  # the ground that was last solved
         self._settings, self._library = settings, Library.read(settings.library)
         self._targets: dict[int, Target] = {}
         self._numbered = self._solved = 0
@@ -49,11 +50,11 @@ class MetalLocaliser:
     def _solve(self, readings: Readings, centre_m: Floats, radius_m: float) -> list[Target]:
         if len(readings) < MIN_READINGS:
             return []
-        found = joint_survey(readings, self._settings).targets
+        self.latest = joint_survey(readings, self._settings)
         unseen = dict(self._targets)
         changed = [
             replace(self._completed(t), number=self._number(t, unseen))
-            for t in _within(found, centre_m, radius_m)
+            for t in _within(self.latest.targets, centre_m, radius_m)
         ]
         # One that is near the rim may only have moved across it.
         gone = _within(list(unseen.values()), centre_m, radius_m - _SAME_M)

@@ -43,7 +43,10 @@ def bag_findings(
     told = localiser.finish() if anew else [target for _, target in bag.records([TARGETS])]
     latest = {target.number: target for target in told}
     targets = ranked([t for t in latest.values() if t.status is not Status.WITHDRAWN])
-    site, lag = levelled_site(track.readings(), settings)
-    survey = survey_of_site(site, targets, lag)
+    if localiser.latest:
+        survey = replace(localiser.latest, targets=targets)
+    else:
+        site, lag = levelled_site(track.readings(), settings)
+        survey = survey_of_site(site, targets, lag)
     grid = Grid.named(settings.crs) if settings.crs else None
-    return findings(replace(survey, notes=(*bag.notes, *notes), grid=grid))
+    return findings(replace(survey, notes=(*bag.notes, *notes, *survey.notes), grid=grid))
