@@ -17,6 +17,7 @@ from undermap.io.listings import Cell, Listing
 from undermap.report import Findings, Section
 
 _TITLE = "Cable survey"
+_FIRST_SHOWN = "line", "kp_km", "cover"
 _MAX_DRAWN_SIGMA_M = 1.0  # the route is not drawn through a gap where it is less certain
 
 
@@ -170,9 +171,13 @@ def _burial_table(listing: BurialListing) -> Listing:
 
 
 def _shown(table: Listing) -> Listing:
-    """Without the columns that are empty throughout, or that the text above the table gives."""
+    """Without the columns that are empty throughout, or that the text above the table gives.
+
+    The cover comes early, as the last columns may need scrolling to.
+    """
     texts = list(zip(*map(table.formatted, table.rows), strict=True))
-    kept = {i: name for i, name in enumerate(table.columns) if any(texts[i]) and name != "crs"}
+    order = sorted(enumerate(table.columns), key=lambda each: each[1] not in _FIRST_SHOWN)
+    kept = {i: name for i, name in order if any(texts[i]) and name != "crs"}
     return Listing(
         {name: table.columns[name] for name in kept.values()},
         [[row[i] for i in kept] for row in table.rows],
