@@ -52,9 +52,10 @@ class MetalLocaliser:
             return []
         self.latest = joint_survey(readings, self._settings)
         unseen = dict(self._targets)
+        found = self._with_pose_error(_within(self.latest.targets, centre_m, radius_m))
         changed = [
-            replace(self._completed(t), number=self._number(t, unseen))
-            for t in _within(self.latest.targets, centre_m, radius_m)
+            replace(completed(t, self._library, self._settings), number=self._number(t, unseen))
+            for t in found
         ]
         # One that is near the rim may only have moved across it.
         gone = _within(list(unseen.values()), centre_m, radius_m - _SAME_M)
@@ -64,11 +65,13 @@ class MetalLocaliser:
             changed.append(replace(target, status=Status.WITHDRAWN))
         return [replace(target, time_s=self.track.time_s) for target in changed]
 
-    def _completed(self, target: Target) -> Target:
+    def _with_pose_error(self, targets: Sequence[Target]) -> list[Target]:
         """The poses around a target share their error, so the fit cannot see it."""
-        shared_m = self.track.sigma_xy_m(np.array([target.x_m, target.y_m]), _TOLD_M)
-        target = replace(target, sigma_xy_m=math.hypot(target.sigma_xy_m, shared_m))
-        return completed(target, self._library, self._settings)
+        shared_m = self.track.sigmas_xy_m(np.array([(t.x_m, t.y_m) for t in targets]), _TOLD_M)
+        return [
+            replace(target, sigma_xy_m=math.hypot(target.sigma_xy_m, sigma_m))
+            for target, sigma_m in zip(targets, shared_m, strict=True)
+        ]
 
     def _number(self, target: Target, unseen: dict[int, Target]) -> int:
         """That of the earlier estimate of the same object, which is then no longer unseen."""

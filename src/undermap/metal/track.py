@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from undermap.arrays import Floats
 from undermap.geo.angles import wrapped
@@ -69,9 +70,14 @@ class Track:
         values_nt = np.ascontiguousarray(rows.T[4:]).reshape(2, 3, -1)
         return Readings(stations_m, rows[:, 2].copy(), find_lines(stations_m), values_nt)
 
-    def sigma_xy_m(self, centre_m: Floats, radius_m: float) -> float:
-        """The largest of the poses around a place."""
-        return float(self._around(centre_m, radius_m)[:, 3].max(initial=0.0))
+    def sigmas_xy_m(self, places_m: Floats, within_m: float) -> list[float]:
+        """For each place, the largest of the poses around it."""
+        if not len(places_m):
+            return []
+        reach_m = float(np.hypot(*np.ptp(places_m, axis=0))) + within_m
+        rows = self._around(places_m[0], reach_m)
+        near = KDTree(rows[:, :2]).query_ball_point(places_m, within_m)
+        return [float(rows[chosen, 3].max(initial=0.0)) for chosen in near]
 
     def _around(self, centre_m: Floats, radius_m: float) -> Floats:
         is_near = np.hypot(*(self.points_m - centre_m).T) < radius_m
