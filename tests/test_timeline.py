@@ -1,11 +1,11 @@
 import math
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import set_back
 
 from undermap.io.bags import Bag, BagWriter
 from undermap.io.bags.steady import SteadyBag
@@ -77,7 +77,7 @@ def test_a_bag_gives_every_reading_whichever_topic_was_written_first_at_a_step(t
     order += [(t - ahead_s, SOUNDING, Sounding(t, 9.0)) for t in times_s]
     with closing(BagWriter(tmp_path / "bag", {})) as bag:
         for _, topic, record in sorted(order, key=lambda each: each[0]):
-            bag.write(topic, replace(record, time_s=record.time_s - 3600 * (record.time_s > 5005)))
+            bag.write(topic, set_back(record, 5005))
     steady = SteadyBag(Bag(tmp_path / "bag"), [ATTITUDE])
     assert [record.time_s for _, record in steady.records([SOUNDING])] == pytest.approx(times_s)
 

@@ -1,11 +1,11 @@
 """What only a long day shows: memory that grows, a clock that is set back, and outages."""
 
 from contextlib import closing
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from support import set_back
 from support.cart import calibration, readings, short_survey
 
 from undermap.cart import localiser
@@ -23,10 +23,6 @@ from undermap.rigs.cart_scans import live_station
 
 pytestmark = pytest.mark.xdist_group("cart")
 START_S, STEP_S = 1_750_000_000.0, 3600.0
-
-
-def set_back(record, from_s):
-    return replace(record, time_s=record.time_s - STEP_S * (record.time_s > from_s))
 
 
 def live(change=lambda record: record, frames_ahead_s=0.0):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import rows, undermap
+from support import rows, set_back, undermap
 from support.cart import calibration, readings, short_survey
 from support.tunnel import RINGS, errors_m, inspection
 
@@ -18,10 +18,6 @@ from undermap.io.tum import read_tum
 from undermap.tunnel.live.records import Status
 from undermap.tunnel.live.topics import CORRECTED, FIX, PATH
 from undermap.tunnel.topics import LIDAR, ODOMETRY, PROFILER
-
-
-def set_back(record, from_s, step_s):
-    return replace(record, time_s=record.time_s - step_s * (record.time_s > from_s))
 
 
 def wired(graph, topics, **settings_by_node):

@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,8 @@ def rows(path):
     """A written table, read without our own reader."""
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def set_back(record, from_s, step_s=3600.0):
+    """As stamped by a clock that is set back at some time."""
+    return replace(record, time_s=record.time_s - step_s * (record.time_s > from_s))

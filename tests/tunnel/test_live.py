@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import shared
+from support import set_back, shared
 from support.tunnel import RINGS, errors_m, lining, localised, rms, sensed
 
 from undermap.io.bags import Bag
@@ -94,10 +94,7 @@ def arriving(scans, ahead):
     order = [(k / 5, pose) for k, pose in enumerate(poses())]
     order += [(k + 1.1 - ahead, scan) for k, scan in enumerate(scans)]
     step_at_s = poses()[0].time_s + 1.01
-    return [
-        replace(record, time_s=record.time_s - 3600 * (record.time_s > step_at_s))
-        for _, record in sorted(order, key=lambda each: each[0])
-    ]
+    return [set_back(record, step_at_s) for _, record in sorted(order, key=lambda each: each[0])]
 
 
 @pytest.mark.parametrize("ahead", [4, -4])
